@@ -6,11 +6,12 @@ from operator import attrgetter
 
 import numpy as np
 
+from tankwatch.lab.simulator import unnamed
 from tankwatch.lab.simulator.faults import DURATIONS, Reported, strike
-from tankwatch.lab.simulator.gauge import add_glitches, read_gauge, roughen_chart, triple_noise
+from tankwatch.lab.simulator.gauge import Readings, add_glitches, drain_back, read_gauge, roughen_chart, triple_noise
 from tankwatch.lab.simulator.habits import Feeds, adopt, draw_habits
-from tankwatch.lab.simulator.physics import Course, Losses, draw_trade, run_tank, split_over_siphon
-from tankwatch.lab.simulator.scenario import START, TANKS_PER_SITE, Fault, Habit, LeakShape, Scenario
+from tankwatch.lab.simulator.physics import Course, Losses, Trade, draw_trade, run_tank, split_over_siphon
+from tankwatch.lab.simulator.scenario import START, TANKS_PER_SITE, Fault, Habit, LeakShape, Scenario, Unnamed
 from tankwatch.lab.truth import Truth, draw_leak
 from tankwatch.messages.records import Delivery, Reading, Sale, Telemetry
 from tankwatch.messages.units import DAY, HOUR
@@ -20,6 +21,7 @@ from tankwatch.reconcile.thermal import correction_factor, density_of, expansion
 
 _MID_WALL = (0.4, 0.6)
 _GROWS_FOR = 30 * DAY
+_EVENING_HOUR = 20
 # Keeps the draws for habits apart, so that a habit changes nothing else about a site.
 _HABIT_STREAM = 1 << 20
 
@@ -34,6 +36,7 @@ class SimulatedSite:
     truths: list[Truth] = field(default_factory=list)
     habits: set[Habit] = field(default_factory=set)
     fault_starts: dict[Fault, float] = field(default_factory=dict)
+    unnamed: dict[str, list[Unnamed]] = field(default_factory=dict)
     leaked: dict[str, Array] = field(default_factory=dict)
     """Each tank's cumulative leak at `times`."""
 
@@ -101,16 +104,26 @@ def _add_tank(
     capacity = rng.uniform(20_000, 50_000)
     hole = rng.uniform(*_MID_WALL) * (scenario.leak is LeakShape.mid_wall)
     trade = draw_trade(times, *opening_hours, scenario.never_idle, rng)
+    kinds = site.unnamed[truth.tank] = unnamed.draw_kinds(scenario.unnamed, habit_rng) if scenario.unnamed else []
+    if Unnamed.trade in kinds:
+        trade = unnamed.draw_any_trade(times, habit_rng)
+    elif Habit.truck_stop in site.habits:
+        trade = unnamed.draw_sales(times, np.full(len(times), 30 / 48), 280.0, habit_rng)
     started = trade.draw_starts(habit_rng)
-    in_line = scenario.leak is LeakShape.line
-    leak = _leak_from_full_tank(
-        times, truth, scenario.leak, trade.pumped_by(times, started) if in_line else times / HOUR
-    )
+    running_hours = times / HOUR
+    if scenario.leak is LeakShape.line:
+        running_hours = trade.pumped_by(times, started)
+    elif scenario.leak is LeakShape.past_meter:
+        running_hours = 24 * ((running_hours + opening_hours[0] - _EVENING_HOUR) // 24)
+    elif scenario.leak is LeakShape.unnamed:
+        running_hours = unnamed.draw_loss_hours(times, trade, habit_rng)
+    is_hole = scenario.leak not in (LeakShape.line, LeakShape.past_meter, LeakShape.unnamed)
+    leak = _leak_from_full_tank(times, truth, scenario.leak, running_hours)
     losses = Losses(
         vapour_lph=vapour,
-        hole_l=leak * (not in_line),
+        hole_l=leak * is_hole,
         hole_height=hole,
-        taken_l=leak * in_line + _stolen(times, scenario) * (not truth.start),
+        taken_l=leak * (not is_hole) + _stolen(times, scenario) * (not truth.start),
         sales_vapour_share=0.0015 * (product == "petrol" and Habit.heavy_vapour in site.habits),
         shift_scale=scenario.shift_scale,
     )
@@ -126,10 +139,9 @@ def _add_tank(
     metered = trade.volumes * (1 + rng.uniform(-0.003, 0.003) + rng.normal(0, 0.003, len(trade.volumes)))
     metered *= _meter_error(site, trade.ended, habit_rng)
     for gauge in gauges.values():
-        if Habit.rough_meters in site.habits:
-            roughen_chart(gauge, capacity, habit_rng)
-        if Habit.new_probe in site.habits:
-            triple_noise(gauge, len(times) // 2, habit_rng)
+        _adopt_in_gauge(site.habits, gauge, capacity, trade, habit_rng)
+        for kind in kinds:
+            unnamed.disturb_gauge(kind, gauge, course, trade, habit_rng)
     reported = Reported(gauges, trade.ended, metered, _tickets(site, first, course, per_degree, rng))
     if scenario.glitches:
         reported.tickets = [ticket for ticket in reported.tickets if rng.random() > 0.02]
@@ -141,9 +153,12 @@ def _add_tank(
     site.truths.append(truth)
     site.leaked[truth.tank] = course.leaked
     site.deliveries += reported.tickets
+    stamps = reported.sale_times
+    if Unnamed.warped_sales in kinds:
+        stamps = unnamed.warp(stamps, times, habit_rng)
     ids = map(str, range(1, len(reported.sale_times) + 1))
     volumes = reported.sale_volumes.round(2).tolist()
-    sales = list(map(Sale, reported.sale_times.tolist(), repeat(site.id), repeat(first), volumes, ids))
+    sales = list(map(Sale, stamps.tolist(), repeat(site.id), repeat(first), volumes, ids))
     if Habit.sale_starts in site.habits:
         for sale, start in zip(sales, started[np.isin(trade.ended, reported.sale_times)].tolist(), strict=True):
             sale.started = start
@@ -154,6 +169,21 @@ def _add_tank(
         site.readings += map(
             Reading, gauge.times[gauge.sent].tolist(), repeat(site.id), repeat(name), *values, repeat(product)
         )
+
+
+def _adopt_in_gauge(
+    habits: set[Habit], gauge: Readings, capacity: float, trade: Trade, rng: np.random.Generator
+) -> None:
+    if Habit.rough_meters in habits:
+        roughen_chart(gauge, capacity, rng)
+    if Habit.new_probe in habits:
+        triple_noise(gauge, len(gauge.times) // 2, rng)
+    if Habit.line_drains_back in habits:
+        drain_back(gauge, trade.ended)
+    if Habit.chart_jump in habits:
+        gauge.volumes += 400 * (gauge.volumes > capacity * rng.uniform(0.45, 0.75))
+    if Habit.damped_gauge in habits:
+        gauge.volumes, gauge.heights = (unnamed.running_mean(shown, 3) for shown in (gauge.volumes, gauge.heights))
 
 
 def _leak_from_full_tank(times: Array, truth: Truth, shape: LeakShape, running_hours: Array) -> Array:

@@ -23,6 +23,11 @@ class Readings:
     noise: float
     """Of a calm reading, in litres."""
 
+    def move(self, litres: Array) -> None:
+        """Put the volumes out by so much, and the heights with them."""
+        slope = np.ptp(self.heights) / max(np.ptp(self.volumes), 1.0)
+        self.volumes, self.heights = (self.volumes + litres).clip(1.0), self.heights + litres * slope
+
 
 def _fading(pushes: Array, hours: float) -> Array:
     return np.asarray(lfilter([1.0], [1.0, -np.exp(-HALF_HOUR / (hours * HOUR))], pushes))
@@ -76,6 +81,12 @@ def roughen_chart(readings: Readings, capacity: float, rng: np.random.Generator)
     slopes = rng.normal(0, 0.012, len(waves)) / waves
     shapes = np.sin(np.pi * np.outer(readings.volumes / capacity, waves)) / (np.pi * waves)
     readings.volumes += capacity * shapes @ slopes
+
+
+def drain_back(readings: Readings, sale_times: Array) -> None:
+    """The pipe empties into the tank over the hours after each sale."""
+    last_sale = np.concatenate((readings.times[:1], sale_times))[sale_times.searchsorted(readings.times, "right")]
+    readings.move(12 * -np.expm1((last_sale - readings.times) / (4 * HOUR)))
 
 
 def triple_noise(readings: Readings, first: int, rng: np.random.Generator) -> None:

@@ -101,6 +101,20 @@ def _no_temperature(feeds: Feeds, _: Generator) -> None:
         reading.temperature = None
 
 
+def _thermometer_fails(day: float, sticks: bool, feeds: Feeds, _: Generator) -> None:
+    last: dict[str, float | None] = {}
+    for reading in feeds.readings:
+        if reading.time < feeds.readings[0].time + day * DAY:
+            last[reading.tank] = reading.temperature
+        else:
+            reading.temperature = last.get(reading.tank) if sticks else None
+
+
+def _pump_offline(feeds: Feeds, rng: Generator) -> None:
+    start = feeds.readings[0].time + 30 * DAY
+    feeds.sales = [sale for sale in feeds.sales if not start < sale.time < start + 7 * DAY or rng.random() > 0.25]
+
+
 def _air_temperature(feeds: Feeds, rng: Generator) -> None:
     weather = rng.normal(18, 3, int((feeds.readings[-1].time - feeds.readings[0].time) / DAY) + 2)
     days = np.array([reading.time - feeds.readings[0].time for reading in feeds.readings]) / DAY
@@ -160,11 +174,14 @@ _REWRITES: dict[Habit, Callable[[Feeds, Generator], None]] = {
     Habit.tenth_degrees: partial(_round_temperature, 0.1),
     Habit.whole_degrees: partial(_round_temperature, 1.0),
     Habit.no_temperature: _no_temperature,
+    Habit.stuck_thermometer: partial(_thermometer_fails, 30, True),
+    Habit.dead_thermometer: partial(_thermometer_fails, 35, False),
     Habit.air_temperature: _air_temperature,
     Habit.whole_gallons: partial(_round_volume, US_GALLON),
     Habit.fifty_litre_steps: partial(_round_volume, 50.0),
     Habit.stock_in_gallons: _stock_in_gallons,
     Habit.lost_sales: _lost_sales,
+    Habit.pump_offline: _pump_offline,
     Habit.swapped_nozzles: _swapped_nozzles,
     Habit.hourly_readings: partial(_read_every, HOUR),
     Habit.four_hourly_readings: partial(_read_every, 4 * HOUR),

@@ -16,7 +16,6 @@ _angles = 2 * np.arccos(1 - 2 * HEIGHT_SHARES)
 VOLUME_SHARES = (_angles - np.sin(_angles)) / (2 * np.pi)
 
 _FULL = 0.89
-_PUMP_L_PER_MINUTE = 38.0
 _VAPOUR_LINGERS_HOURS = 4.0
 # Relative trade in each local hour.
 _TRADE = np.array([6, 4, 3, 3, 8, 30, 70, 110, 120, 100, 90, 90, 95, 95, 95, 105, 120, 125, 105, 75, 55, 40, 25, 12.0])
@@ -27,10 +26,11 @@ class Trade:
     ended: Array
     volumes: Array
     """Gross litres that left the tank."""
+    litres_a_minute: float = 38.0
 
     def dispensed_by(self, times: Array) -> Array:
         """Cumulative litres, counting the part of a sale that is under way."""
-        durations = self.volumes / _PUMP_L_PER_MINUTE * MINUTE
+        durations = self.volumes / self.litres_a_minute * MINUTE
         done = np.concatenate(([0.0], self.volumes.cumsum()))[np.searchsorted(self.ended, times, "right")]
         straddled = np.searchsorted(times, self.ended - durations)
         inside = straddled < len(times)
@@ -49,7 +49,7 @@ class Trade:
 
     def draw_starts(self, rng: np.random.Generator) -> Array:
         """The pump also runs while the customer lifts the nozzle and hangs it up."""
-        seconds = self.volumes / _PUMP_L_PER_MINUTE * MINUTE + rng.uniform(5, 40, len(self.ended))
+        seconds = self.volumes / self.litres_a_minute * MINUTE + rng.uniform(5, 40, len(self.ended))
         return np.asarray((self.ended - seconds).round())
 
 

@@ -32,6 +32,42 @@ class LeakShape(StrEnum):
     """From nothing to its full rate over 30 days."""
     line = "line"
     """Its rate is for each hour in which a pump runs."""
+    past_meter = "past-meter"
+    """A day's worth is drawn at once each evening."""
+    unnamed = "unnamed"
+    """At any hours, steady or in pieces. Its rate is the mean."""
+
+
+class Unnamed(StrEnum):
+    """A kind of bounded error, whose size, shape, start and end are drawn at random."""
+
+    volume_by_clock = "volume-by-clock"
+    volume_by_level = "volume-by-level"
+    volume_by_level_steps = "volume-by-level-steps"
+    volume_by_sales = "volume-by-sales"
+    volume_by_load = "volume-by-load"
+    temperature_by_clock = "temperature-by-clock"
+    temperature_by_level = "temperature-by-level"
+    temperature_by_sales = "temperature-by-sales"
+    temperature_by_load = "temperature-by-load"
+    lag = "lag"
+    hysteresis = "hysteresis"
+    noise = "noise"
+    warped_sales = "warped-sales"
+    trade = "trade"
+
+
+# The defaults were chosen with these kinds in view, and with none of the others.
+TUNED_ON = (
+    Unnamed.volume_by_clock,
+    Unnamed.volume_by_level_steps,
+    Unnamed.volume_by_sales,
+    Unnamed.volume_by_load,
+    Unnamed.temperature_by_clock,
+    Unnamed.lag,
+    Unnamed.trade,
+)
+HELD_OUT = tuple(kind for kind in Unnamed if kind not in TUNED_ON)
 
 
 class Habit(StrEnum):
@@ -74,6 +110,20 @@ class Habit(StrEnum):
     """Petrol tanks lose 0.15% of their sales as vapour, over the hours after each sale."""
     new_probe = "new-probe"
     """Halfway through, the gauge's noise triples."""
+    truck_stop = "truck-stop"
+    """30 sales a day of about 300 L, at all hours."""
+    damped_gauge = "damped-gauge"
+    """The console shows the mean of its last three readings."""
+    stuck_thermometer = "stuck-thermometer"
+    """From day 30 it keeps one value."""
+    dead_thermometer = "dead-thermometer"
+    """From day 35 it is blank."""
+    chart_jump = "chart-jump"
+    """The chart reads 400 L high above one level."""
+    pump_offline = "pump-offline"
+    """A quarter of the sales are missing for a week from day 30."""
+    line_drains_back = "line-drains-back"
+    """12 L seeps back from the pipe while the pumps rest, and goes again with the next sale."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -121,6 +171,8 @@ class Scenario:
     """From every tank that has no leak."""
     shift_scale: float = 1.0
     """Multiplies the harmless shifts of each tank's steady loss."""
+    unnamed: tuple[Unnamed, ...] = ()
+    """Each tank draws one or two of these."""
 
     def site_id(self, index: int) -> str:
         return f"{self.site_prefix}{index + 1:03}"
