@@ -13,4 +13,4 @@ configMapGenerator:
     files: [tankwatch.toml]
 images:
   - name: tankwatch
-    newTag: 0.2.0
+    newTag: 0.3.0

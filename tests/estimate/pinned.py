@@ -52,15 +52,16 @@ def records(case):
 
 
 def results(case):
-    """Each witness's evidence is summed, so that the file stays small."""
-    sums, weigh = defaultdict(float), Judge._weigh
+    """The rulings of each kind are summed, so that the file stays small."""
+    sums, obey = defaultdict(float), Judge._obey
 
-    def weighing(judge, found, time):
-        figures = (found.chance_of_loss, found.chance_of_leak, found.recent_rate, found.recent_error, found.hours)
-        sums[f"{found.witness}, {found.reason}"] += np.array((1, *figures, found.volume, found.is_enough, *found.loss))
-        weigh(judge, found, time)
+    def obeying(judge, kind, ruling, time):
+        found = ruling.evidence
+        figures = (1, ruling.chance, found.chance_of_leak, found.imitable, *found.newest, *found.loss)
+        sums[f"{kind}, {ruling.state}, {ruling.reason}"] += np.array(figures)
+        obey(judge, kind, ruling, time)
 
-    with patch.object(Judge, "_weigh", weighing):
+    with patch.object(Judge, "_obey", obeying):
         seen = run(map(structs.replace, records(case)))
     pinned = {name: total.tolist() for name, total in sums.items()}
     for number, alert in enumerate(seen.alerts):

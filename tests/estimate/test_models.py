@@ -1,142 +1,103 @@
-"""Each model against an answer worked out another way."""
-
-import itertools
-import math
-import re
+"""Each model against an answer that is worked out another way."""
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import stats
 
 from tankwatch import tuning
-from tankwatch.estimate import hypotheses, spans, window
-from tankwatch.estimate.belief import Belief
-from tankwatch.estimate.books_model import BooksModel, first_sizes
-from tankwatch.estimate.changes import log_factor, scan
-from tankwatch.estimate.fit import Fit
-from tankwatch.estimate.gate import gate
-from tankwatch.estimate.tank_model import TankModel
-from tests.support.processes import ROOT
+from tankwatch.estimate.errors import Errors, extra_variances, whitening
+from tankwatch.estimate.levels import scan
+from tankwatch.estimate.nights.chart import Chart
+from tankwatch.estimate.nights.fit import Noise, fit_day
+from tankwatch.estimate.nights.floor import find_idle
 
 
-def a_day(seed, rate=0.7, count=40):
-    rng, rows = np.random.default_rng(seed), np.zeros((window.COLUMNS, count))
-    rows[window.HOURS] = rng.uniform(0.4, 0.6, count)
-    rows[window.SALES] = rng.uniform(0, 300, count) * (np.arange(count) > 12)
-    rows[window.VOLUME] = rows[window.LEVEL] = 20_000 - rows[window.SALES].cumsum()
-    rows[window.EXPANSION] = rng.normal(0, 0.2, count)
-    rows[window.SINCE_DROP] = 30 + rows[window.HOURS].cumsum()
-    rows[window.CHANGE] = -rate * rows[window.HOURS] + np.diff(rng.normal(0, 0.2, count + 1))
-    rows[window.CHANGE] += 0.004 * rows[window.SALES]
-    return rows, TankModel(highest_level=25_000, highest_volume=25_000, has_thermometer=True)
+def test_whitening_inverts_the_covariance():
+    root = np.random.default_rng(0).normal(size=(6, 6))
+    whiten = whitening(root @ root.T, 2.0)
+    assert whiten.T @ whiten == pytest.approx(np.linalg.inv(root @ root.T + 2 * np.eye(6)), abs=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_the_fit_equals_a_dense_solve_with_every_error_as_an_unknown(seed):
-    rows, model = a_day(seed)
-    hours, sales, count = rows[window.HOURS], rows[window.SALES], rows.shape[1]
-    reading, drift, metering = model.noise
-    middles, chart_error = rows[window.VOLUME] + sales / 2, tuning.CHART_UNKNOWN_ERROR * sales
-    smooth = np.exp(-0.5 * (np.subtract.outer(middles, middles) / (tuning.CHART_SCALE * 25_000)) ** 2)
-    sizes, shapes = np.linalg.eigh(smooth)
-    # Unknowns: the rate, then independent standard normals for the readings, the chart and the effects.
-    design = np.column_stack(
-        (
-            hours,
-            (np.eye(count, count + 1) - np.eye(count, count + 1, 1)) * math.sqrt(reading),
-            chart_error[:, None] * shapes * np.sqrt(sizes.clip(0)),
-            model.covariates(rows).T @ np.linalg.cholesky(model.effects_spread()),
-        )
-    )
-    own = drift * hours + metering * sales**2 + (tuning.CHART_ROUGHNESS * chart_error) ** 2
-    covariance = np.linalg.inv(design.T / own @ design + np.diag([0] + [1] * (design.shape[1] - 1)))
-    rate = covariance[0] @ (design.T / own) @ -rows[window.CHANGE]
-    fit = Fit(rows, model, 0.0, -2, 3)
-    assert (fit.rate, fit.variance, fit.kept_count) == pytest.approx((rate, covariance[0, 0], count), rel=1e-6)
-    assert fit.rate == pytest.approx(0.7, abs=3 * fit.deviation)
-    assert fit.weights @ hours == pytest.approx(1)
+def test_the_sizes_of_errors_are_learnt_from_the_residuals():
+    rng, count = np.random.default_rng(1), 400
+    groups = np.arange(count) // 4
+    errors = Errors(np.zeros((count, count)), np.array((np.eye(count), groups[:, None] == groups)), np.ones(2))
+    residuals, sizes = rng.normal(0, 2, count) + rng.normal(0, 5, 100)[groups], errors.first
+    for _ in range(20):
+        precision = np.linalg.inv(errors.covariance(sizes))
+        sizes = errors.learn(sizes, precision, precision @ residuals, outliers=0)
+    assert np.sqrt(sizes) == pytest.approx((2, 5), rel=0.15)
 
 
-def test_the_fit_drops_a_spikes_reading_and_a_steps_interval():
-    rows, model = a_day(0)
-    clean = Fit(rows.copy(), model, 0.0, -2, 3)
-    rows[window.CHANGE, [3, 4, 8]] += (50, -50, -80)
-    fit = Fit(rows, model, 0.0, -2, 3)
-    assert (fit.kept_count, fit.rate) == (clean.kept_count - 2, pytest.approx(clean.rate, abs=0.1))
-    assert gate([0, 9, -9, 0, 9, 0, 0, 0, 0], [0.1] * 9, [0.0] * 9, 0.1) == ([2], [4])
+def test_one_bad_span_is_doubted_alone_and_a_run_of_them_spoils_the_span_among_them():
+    one, run = np.array([1, 1, 1, 25.0, 1, 1, 1]), np.array([1, 25, 25, 1.0, 25, 1, 1])
+    assert extra_variances(one, np.ones(7)).tolist() == [0, 0, 0, 99, 0, 0, 0]
+    assert extra_variances(run, np.ones(7))[3] == 99
 
 
-def test_the_belief_equals_a_posterior_summed_over_every_sequence_of_days(monkeypatch):
-    """With no moves between hypotheses, the filter's only approximation is that it merges the kinds of day."""
-    for name in ("ONSET_A_DAY", "REPAIR_A_DAY", "JUMP_A_DAY", "CREEP_A_DAY"):
-        monkeypatch.setattr(tuning, name, 1e-12)
-    rates, noise, deviation, usual = np.array([0.42, 0.5, 0.38]), 0.01, 0.12, 0.1
-    losses = hypotheses.losses(np.array([1.0]), np.ones(1))
-    belief = Belief.start(usual, deviation, scatter=0.07)
-    prior, scatter = belief.table[0].astype(float), belief.scatter
-    for rate in rates:
-        belief.scatter = scatter
-        belief.update(rate, noise, losses, 24)
-
-    days, kept = np.arange(1, 4), math.exp(-1 / tuning.BASELINE_D)
-    carried = np.tril(kept ** np.subtract.outer(days, days))
-    odds = (1 - tuning.FLUKE_CHANCE - tuning.SHIFT_CHANCE, tuning.FLUKE_CHANCE, tuning.SHIFT_CHANCE)
-    posterior = np.zeros(len(losses))
-    for at in np.flatnonzero(np.abs(losses) < 1.5):
-        wall = (tuning.WALL_SHAPE_ERROR * losses[at]) ** 2 * hypotheses.IN_WALL[at]
-        own = noise + scatter + (tuning.SHAPE_ERROR * losses[at]) ** 2 + wall
-        for kinds in map(np.array, itertools.product(range(3), repeat=3)):
-            moves = tuning.BASELINE_WANDER_LPH**2 + (kinds == 2) * tuning.SHIFT_LPH**2
-            covariance = np.outer(kept**days, kept**days) * deviation**2 + carried * moves @ carried.T
-            covariance += np.diag(own * np.where(kinds == 1, tuning.FLUKE_VARIANCE, 1))
-            surprise = rates - usual - losses[at]
-            density = math.exp(-surprise @ np.linalg.solve(covariance, surprise) / 2) / np.linalg.det(covariance) ** 0.5
-            posterior[at] += prior[at] * np.take(odds, kinds).prod() * density
-    posterior /= posterior.sum()
-    assert 0.2 < posterior[hypotheses.TIGHT] < 0.9
-    for least in (0.1, 0.22, 0.4):
-        assert belief.chance(least) == pytest.approx(posterior @ (least <= hypotheses.RATE), abs=0.02)
+def scanned(rates, deviation=0.05):
+    count, unit = len(rates), np.full(len(rates), 24.0)
+    nothing = np.zeros(count)
+    return scan(np.eye(count) / (24 * deviation), unit * rates, unit, nothing, nothing, np.ones(count), 0.0)
 
 
-def test_a_day_with_no_information_moves_the_belief_by_the_chances_of_onset_and_repair():
-    belief, losses = Belief.start(0.1, 0.1, 0.07), hypotheses.losses(np.array([1.0]), np.ones(1))
-    belief.impose(1.0, losses, 10, chance=0.25)
-    belief.update(0.0, 1e12, losses, 24 * 30)
-    onset, repair = (1 - math.exp(-30 * chance) for chance in (tuning.ONSET_A_DAY, tuning.REPAIR_A_DAY))
-    assert belief.table[0, hypotheses.TIGHT] == pytest.approx(0.75 * (1 - onset) + 0.25 * repair, rel=0.01)
+@pytest.mark.parametrize("rate", [0.8, 30, 2000])
+def test_a_level_of_any_size_is_found_with_its_start(rate):
+    found = scanned([0.0] * 20 + [rate] * 4)
+    assert (found.first, found.level) == (20, pytest.approx(rate, rel=0.02))
+    assert found.information[20] == pytest.approx(4 / 0.05**2)
+    assert found.chance_of_leak > 0.99
 
 
-def test_flow_goes_with_the_root_of_the_head_above_the_hole():
-    shares = hypotheses.losses(np.array([0.36]), np.ones(1))[hypotheses.IS_LEAK] / hypotheses.RATE[hypotheses.IS_LEAK]
-    assert sorted(set(shares.round(6))) == pytest.approx([0, math.sqrt(0.06 / 0.7), 0.6], abs=1e-6)
+@pytest.mark.parametrize("rates", [[0.0] * 24, [0.0] * 20 + [-3.0] * 4, [0.0] * 20 + [0.1] * 4])
+def test_rest_a_gain_and_a_harmless_shift_are_no_loss(rates):
+    assert scanned(rates).chance_of_loss < 0.01
 
 
-def test_the_bayes_factor_equals_its_integral():
-    likelihood = lambda size: math.exp(3 * size - 2 * size**2 / 2) * stats.norm.pdf(size, 0.8, 0.5)
-    assert log_factor(3.0, 2.0, 0.8, 0.5) == pytest.approx(math.log(integrate.quad(likelihood, -9, 9)[0]))
+def day_of_trade(seed, rate=0.7, meter=0.0, spike=0.0):
+    """16 idle intervals, then 32 with sales."""
+    rng, hours = np.random.default_rng(seed), np.full(48, 0.5)
+    sales, readings = np.concatenate((np.zeros(16), rng.uniform(50, 300, 32))), rng.normal(0, 0.4, 49)
+    readings[7] += spike
+    own = rng.normal(0, np.hypot(0.15 * np.sqrt(hours), 0.005 * sales))
+    losses, nothing = rate * hours + meter * sales - np.diff(readings) + own, (np.zeros(49), np.zeros(48))
+    return fit_day(losses, hours, sales, np.zeros(49), (tuning.METER_ERROR * sales)[None], nothing, Noise())
 
 
-@pytest.mark.parametrize(("kind", "size"), [("even leak", 4.0), ("meter", 0.03), (None, 0)])
-def test_the_books_name_a_change_with_its_size_and_start(kind, size):
-    rng, table = np.random.default_rng(1), np.zeros((spans.COLUMNS, 60))
-    table[spans.END], table[spans.HOURS], table[spans.SINCE_DROP] = np.arange(1, 61), 24, 100
-    table[spans.SALES], table[spans.OPENING] = rng.uniform(500, 4000, 60), rng.uniform(8000, 30_000, 60)
-    table[spans.CLOSING] = table[spans.OPENING] - table[spans.SALES]
-    table[spans.LOSS] = 0.02 * table[spans.SALES] + rng.normal(0, 4, 60)
-    table[spans.LOSS, 40:] += size * table[spans.SALES if kind == "meter" else spans.HOURS, 40:]
-    model = BooksModel(table, first_sizes(True), first_sizes(True), (0.0, 0.1), wander_lph=0.1, step=0.0, rounding=0.0)
-    model.fit(1, change=table[spans.LOSS] * (np.arange(60) >= 40) * 100)
-    found = scan(model, None)
-    if kind is None:
-        assert found.chance < 0.2
-    else:
-        assert (found.best.kind, found.best.start, found.best.end) == (kind, 40, math.inf)
-        assert (found.chance, found.best.size) == pytest.approx((1, size), rel=0.15)
+def test_a_days_rate_is_unbiased_and_its_stated_error_is_true():
+    fits = [day_of_trade(seed) for seed in range(300)]
+    errors = [(fit.rate - 0.7) / np.sqrt(fit.variance) for fit in fits]
+    assert abs(np.mean(errors)) < 0.2
+    assert 0.8 < np.std(errors) < 1.1
+    assert stats.kstest(errors, "norm").pvalue > 0.001
 
 
-def test_every_tuned_number_has_a_unit_a_source_and_a_use():
-    package = ROOT / "service" / "tankwatch"
-    code = " ".join(path.read_text() for path in package.rglob("*.py"))
-    lines = re.findall(r"^([A-Z_0-9]+) = (.*)", (package / "tuning.py").read_text(), re.MULTILINE)
-    assert {name for name, _ in lines} == set(re.findall(r"\btuning\.([A-Z_0-9]+)", code))
-    assert [name for name, rest in lines if not re.search(r"  # [^;]+; (rule|paper|real|tuned|judged)\b", rest)] == []
+@pytest.mark.parametrize("fault", [{"meter": 0.02}, {"meter": -0.02}, {"spike": 900}])
+def test_neither_the_meters_nor_a_spike_move_a_days_rate(fault):
+    assert day_of_trade(0, **fault).rate == pytest.approx(day_of_trade(0).rate, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("falls", "step", "idle"),
+    [
+        pytest.param([0.4, 40, 0.5, 90, 0.3, 0.4, 23], 0, [0, 2, 4, 5], id="a small leak under trade"),
+        pytest.param([0.4, 40, 0.5, 90, 0.3, 23], 0, None, id="too few idle intervals"),
+        pytest.param([20, 21, 20, 21, 90], 0, None, id="a few sales that are alike"),
+        pytest.param([*[20, 21] * 3, 90], 0, [0, 1, 2, 3, 4, 5], id="a large leak"),
+        pytest.param([*[20, 21] * 3, 0, 0], 0, None, id="sales above idle intervals"),
+        pytest.param([0, 0, 0, 0, 50], 50, None, id="a coarse gauge"),
+    ],
+)
+def test_idle_intervals_are_the_lowest_tight_cluster_of_falls(falls, step, idle):
+    found = find_idle(np.array(falls, float), np.full(len(falls), 0.5), np.ones(len(falls), bool), step)
+    assert (None if found is None else np.flatnonzero(found).tolist()) == idle
+
+
+def test_the_chart_learns_each_levels_error_and_then_follows_the_meters():
+    chart, volumes, sales = Chart(), np.array([5000.0, 500_000.0]), np.full(2, 7000.0)
+    chart.learn(volumes, sales, sales * (0.01, 0.03), np.zeros(2))
+    errors, doubts = chart.predict(np.array([5000.0, 252_500.0, 20_000.0]))
+    assert errors[:2] == pytest.approx([0.01, 0.02])
+    assert doubts.tolist() == [tuning.CHART_KNOWN_ERROR, tuning.CHART_KNOWN_ERROR, tuning.CHART_UNKNOWN_ERROR]
+    chart.learn(volumes, sales, sales * (0.015, 0.035), np.array([0.01, 0.03]))
+    assert (chart.latest, chart.bias) == pytest.approx((0.005, 0.005 / tuning.LEARNING_D))

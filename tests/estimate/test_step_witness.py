@@ -5,23 +5,26 @@ import math
 import pytest
 
 from tankwatch import tuning
-from tankwatch.estimate.steps import Steps
+from tankwatch.estimate.steps.even import Even
+from tankwatch.estimate.steps.sudden import Sudden
+from tankwatch.estimate.steps.witness import Steps
 from tests.support.pipeline import at
 from tests.support.surveyed import in_a_row
 
+LEAST_SCALE = 0.1
 CALM = [0.0] * 32
 DAY_OF_CALM = [0.0] * 47
 
 
-def reports(intervals, steps=None, leak_lph=0.0, is_accused=False, **common):
+def reports(intervals, steps=None, leak_lph=0.0, **common):
     """By the number of the interval that gave each."""
-    steps = steps or Steps(scale=tuning.STEP_LEAST_SCALE)
-    every = (steps.observe(seen, leak_lph, is_accused) for seen in in_a_row(intervals, **common))
+    steps = steps or Sudden(scale=LEAST_SCALE)
+    every = (steps.hear(seen, leak_lph) for seen in in_a_row(intervals, **common))
     return {number: report for number, report in enumerate(every) if report}
 
 
 def fill(litres, **fields):
-    return {"change": litres, "filling": True, **fields}
+    return {"change": litres, "filling": True, "is_load": litres > tuning.SMALLEST_LOAD_L, **fields}
 
 
 @pytest.mark.parametrize(
@@ -37,7 +40,7 @@ def fill(litres, **fields):
         pytest.param([-900, fill(5000, unplaced=50, raw={"straddle": 30})], 770, id="a sale under way at a delivery"),
         pytest.param([fill(900), -900], 0, id="a spike up"),
         pytest.param([fill(500), fill(400), -900], 0, id="a spike up in two parts"),
-        pytest.param([fill(900), *[0] * 8, -900], 900, id="a fall long after a rise"),
+        pytest.param([fill(1900), *[0] * 8, -1900], 1900, id="a fall long after a load"),
         pytest.param([fill(20_000), -700], 500, id="a theft while the surface settles"),
         pytest.param([fill(20_000), 0, 0, -700], 700, id="a theft after it has"),
         pytest.param([-300, *[0] * 5, 290], 0, id="a late sale"),
@@ -73,14 +76,14 @@ def test_what_counts_as_lost(intervals, litres):
 )
 def test_how_long_a_loss_is_given_to_come_back(intervals, common, hours):
     report = next(iter(reports([*intervals, *CALM], **common).values()))
-    assert report.evidence.loss.age_hours == hours
+    assert report.loss.age_hours == hours
 
 
 def test_a_steps_evidence_has_its_size_and_a_rate_within_the_tanks_error():
     (report,) = reports([-300, *CALM]).values()
-    error = tuning.STEP_PIECE_ERRORS * tuning.STEP_LEAST_SCALE * math.sqrt(tuning.STEP_SALES_FLOOR_L) / 0.5
-    assert report.evidence.loss == pytest.approx((600, 600 - error, 600 + error, 4.5, 300))
-    assert (report.at, report.evidence.chance_of_loss, report.evidence.chance_of_leak) == (at(0.5), 1, 0)
+    error = tuning.GATE_SIGMAS * LEAST_SCALE * math.sqrt(tuning.STEP_PIECE_L) / 0.5
+    assert report.loss == pytest.approx((600, 600 - error, 600 + error, 4.5, 300))
+    assert (report.at, report.chance_of_loss, report.chance_of_leak) == (at(0.5), 1, 0)
 
 
 @pytest.mark.parametrize(
@@ -96,33 +99,57 @@ def test_a_steps_evidence_has_its_size_and_a_rate_within_the_tanks_error():
 )
 def test_when_a_sudden_loss_is_a_leak(intervals, common, is_leak, litres):
     found = list(reports([*intervals, *CALM], **common).values())
-    assert (found[-1].evidence.shows_leak, sum(report.litres for report in found)) == (is_leak, litres)
+    assert (any(report.chance_of_leak for report in found), sum(report.litres for report in found)) == (is_leak, litres)
 
 
 def test_small_steps_far_apart_and_a_known_leak_are_no_sudden_loss():
-    assert reports([-120, *DAY_OF_CALM * 2] * 4) == {}
+    assert not any(report.chance_of_loss for report in reports([-120, *DAY_OF_CALM * 2] * 4).values())
     assert reports([-45] * 40, leak_lph=90) == {}
     assert reports([-45] * 40)
 
 
 def test_the_error_is_learnt_from_four_hour_blocks_and_one_bad_block_counts_for_little():
-    steps, sales = Steps(scale=1.0), 8 * 43.75
-    error = math.sqrt(sales + tuning.STEP_SALES_FLOOR_L)
+    steps, sales = Sudden(scale=1.0), 8 * 43.75
+    error = math.sqrt(sales + tuning.STEP_PIECE_L)
     assert reports([{"change": -20, "sales": sales / 8}] * 8, steps) == {}
     assert steps.scale == pytest.approx(1 + (3 - 1) / 2)
-    assert steps.share == pytest.approx(3 * error * sales / (sales**2 + tuning.STEP_SHARE_SALES_L**2) / 2)
+    assert steps.share == pytest.approx(3 * error * sales / (sales**2 + 500**2) / 2)
 
 
 def test_a_step_is_cleared_after_a_quiet_week_even_across_a_rebuild():
     steps = Steps()
-    steps.resume(at(0))
-    found = reports([0.0] * 48 * 7, steps, is_accused=True)
+    steps.hold(at(0))
+    found = reports([0.0] * 48 * 7, steps.sudden)
     assert list(found) == [48 * day - 1 for day in range(1, 8)]
-    assert [report.evidence.chance_of_loss < tuning.CLEARED_CHANCE for report in found.values()] == [False] * 6 + [True]
+    assert [report.chance_of_loss < tuning.CALM_CHANCE for report in found.values()] == [False] * 6 + [True]
 
 
 def test_a_late_sale_refunds_only_the_step_that_it_fell_in():
-    steps = Steps(scale=tuning.STEP_LEAST_SCALE)
+    steps = Sudden(scale=LEAST_SCALE)
     reports([0, -300, *CALM], steps)
     refunds = [steps.take_late_sale(at(hour), 200) for hour in (0.5, 9, 0.7, 0.7, 0.7)]
     assert refunds == [0, 0, 200, 100, 0]
+
+
+def even_rates(intervals, **common):
+    witness = Even()
+    return list({round(found.loss.rate) for found in map(witness.hear, in_a_row(intervals, **common)) if found})
+
+
+@pytest.mark.parametrize(
+    ("intervals", "common", "rates"),
+    [
+        pytest.param([-6] * 4, {}, [12], id="two idle hours"),
+        pytest.param([-6] * 3, {}, [], id="less"),
+        pytest.param([-1.4] * 24, {}, [], id="a small leak"),
+        pytest.param([-40, -6, -23, -35] * 3, {}, [], id="unreported sales"),
+        pytest.param([-6] * 8, {"sales": 11}, [], id="what a rough chart could do"),
+        pytest.param([-6] * 8, {"expansion": 5.5}, [], id="a level that does not fall"),
+        pytest.param([-6] * 8, {"timed": False}, [12], id="an even fall with no sales"),
+        pytest.param([-6] * 7, {"timed": False}, [], id="the same, for under four hours"),
+        pytest.param([0, -1, -2, -3, -4, -5, *[-6] * 8, -4, -2, 0], {}, [], id="an error that swells and fades"),
+        pytest.param([0, -1, -2, -3, -4, -5, *[-6] * 40], {}, [12], id="the same, once it has outgrown errors"),
+    ],
+)
+def test_even_losses(intervals, common, rates):
+    assert even_rates(intervals, **common) == rates

@@ -1,74 +1,105 @@
 """The rules for states, months and fitness, at their edges."""
 
-import math
-from dataclasses import replace
-
 import pytest
 from msgspec import structs
 from scipy import stats
 
-from tankwatch import tuning
-from tankwatch.estimate.evidence import NO_LOSS, Evidence, Explained, Rate
+from tankwatch.estimate.evidence import NO_LOSS, UNKNOWN, Evidence, Explained, Loss, Rate, Stretch
 from tankwatch.messages.units import DAY
 from tankwatch.survey.surveyed import Profile
 from tankwatch.verdict.balance import Accounts
-from tankwatch.verdict.fitness import Fitness, weakest_link
+from tankwatch.verdict.fitness import Fitness, rate_of_month, weakest_link
 from tankwatch.verdict.history import Day, History, Mark
 from tankwatch.verdict.monthly import Month
 from tankwatch.verdict.state import Charge, Verdict
+from tankwatch.verdict.table import Ruling, rule_on_day
 from tests.support.pipeline import at
 
-CLEAN = Evidence(
-    witness="fine",
-    reason="",
-    chance_of_loss=0,
-    chance_of_leak=0,
-    hours=24,
-    recent_rate=0,
-    volume=10_000,
-    is_enough=True,
-)
-LEAK = replace(CLEAN, chance_of_loss=1, chance_of_leak=1, recent_rate=1, loss=NO_LOSS._replace(rate=1))
-DOUBT = replace(LEAK, chance_of_leak=0)
-FAST = replace(LEAK, recent_rate=30, loss=NO_LOSS._replace(rate=30))
-LOW = replace(CLEAN, volume=7000)
+
+def day(state="tight", rate=0.0, hours=24, volume=10_000, chance=None, by_nights=None, is_enough=True, error=0.1):
+    chance = float(state != "tight") if chance is None else chance
+    loss, newest = NO_LOSS._replace(rate=rate, high=2 * rate), Stretch(hours, rate, error, volume)
+    evidence = Evidence(chance_of_loss=chance, chance_of_leak=chance, newest=newest, loss=loss, is_enough=is_enough)
+    return Ruling(state, "leak_rate", evidence, chance, by_nights)
+
+
+CLEAN, LOW, LEAK, DOUBT = day(), day(volume=7000), day("leaking", 1), day("suspected", 1)
 
 
 @pytest.mark.parametrize(
     ("days", "state"),
     [
-        ([replace(CLEAN, is_enough=False)], "learning"),
+        ([day(is_enough=False)], "learning"),
         ([CLEAN], "tight"),
-        ([replace(DOUBT, chance_of_loss=tuning.SUSPECTED_CHANCE)], "tight"),
         ([DOUBT], "suspected"),
         ([DOUBT, LEAK, DOUBT], "leaking"),
-        ([LEAK, CLEAN], "leaking"),
-        ([LEAK, CLEAN, CLEAN], "tight"),
-        ([LEAK, CLEAN, LEAK, CLEAN], "leaking"),
-        ([LEAK, *[replace(CLEAN, hours=6)] * 6], "leaking"),
+        ([LEAK, CLEAN, CLEAN], "leaking"),
+        ([LEAK, CLEAN, CLEAN, CLEAN], "tight"),
+        ([day("suspected", 0.3), *[CLEAN] * 4], "suspected"),
+        ([day("suspected", 0.3), *[CLEAN] * 5], "tight"),
+        ([LEAK, CLEAN, CLEAN, LEAK, CLEAN, CLEAN], "leaking"),
+        ([LEAK, *[day(hours=0)] * 9], "leaking"),
         ([LEAK, *[LOW] * 9], "leaking"),
-        ([LEAK, *[LOW] * 9, replace(CLEAN, volume=8500)], "tight"),
-        ([LEAK, *[replace(LOW, volume=5000)] * 9, LOW], "leaking"),
-        ([LEAK, replace(LEAK, volume=7000), LOW, LOW], "tight"),
-        ([FAST, *[replace(CLEAN, volume=9000)] * 2], "tight"),
-        ([replace(FAST, hours=2), *[replace(CLEAN, volume=9000)] * 2], "leaking"),
-        ([LEAK, *[replace(CLEAN, witness="books")] * 9], "leaking"),
-        ([LEAK, replace(DOUBT, recent_rate=0.4), CLEAN], "leaking"),
-        ([LEAK, replace(DOUBT, recent_rate=0.4, recent_error=0.15), CLEAN], "tight"),
-        ([LEAK, replace(DOUBT, witness="line"), CLEAN, CLEAN], "leaking"),
+        ([LEAK, *[LOW] * 9, day(volume=8500)], "tight"),
+        ([LEAK, *[day(volume=5000)] * 9, LOW], "leaking"),
+        ([LEAK, day("leaking", 1, volume=7000), LOW, LOW, LOW], "tight"),
+        ([LEAK, *[day(chance=0.6, by_nights=0.0)] * 9], "leaking"),
+        ([LEAK, day("leaking", 1, by_nights=1.0), *[day(chance=0.6, by_nights=0.0)] * 3], "tight"),
     ],
 )
 def test_states(days, state):
     verdict = Verdict()
-    for evidence in days:
-        verdict.state = verdict.weigh(evidence)
+    for ruling in days:
+        verdict.state = verdict.weigh("steady", ruling)
     assert verdict.state == state
+
+
+def test_clean_days_do_not_clear_a_sudden_loss():
+    verdict = Verdict()
+    verdict.weigh("sudden", DOUBT)
+    assert {verdict.weigh("steady", CLEAN) for _ in range(9)} == {"suspected"}
 
 
 def test_a_leak_has_worsened_once_it_is_surely_three_times_as_fast():
     verdict = Verdict(state="leaking", told_rate=2)
-    rates = [(7.2, 0.1), (7.4, 0.1), (7.4, 0.1)]
-    assert [verdict.worsened_rate(replace(LEAK, recent_rate=r, recent_error=e)) for r, e in rates] == [None, 7.4, None]
+    assert [verdict.worsened_rate(day("leaking", rate)) for rate in (7.2, 7.5, 7.5)] == [None, 7.5, None]
+
+
+def witness(hours=0, rise=(0.0, 0.05), rate=1.0, **more):
+    """It has seen a loss for so many hours, and gives `rise` when it is asked about the other's."""
+    chance, loss = float(hours > 0), Loss(rate, 0, 2 * rate, hours, rate * hours) if hours else NO_LOSS
+    fields = {"chance_of_loss": chance, "chance_of_leak": chance, "loss": loss, "hours_seen": hours}
+    return Evidence(newest=Stretch(24, rate, 0.1, 10_000), rise_since=lambda _: Rate(*rise), **fields | more)
+
+
+SEES, BLUNT = (1.0, 0.1), (0.0, 5.0)
+
+
+@pytest.mark.parametrize(
+    ("books", "nights", "ruling"),
+    [
+        pytest.param(witness(), witness(), "tight recovered", id="nothing"),
+        pytest.param(witness(24, SEES), witness(24, SEES), "tight recovered", id="one day"),
+        pytest.param(witness(36, SEES), witness(36, SEES), "suspected leak_rate", id="both, briefly"),
+        pytest.param(witness(60, SEES), witness(60, SEES), "leaking leak_rate", id="both"),
+        pytest.param(witness(0, SEES), witness(60, imitable=20), "suspected leak_rate", id="errors have done as much"),
+        pytest.param(witness(), witness(500), "tight recovered", id="the nights against the books"),
+        pytest.param(witness(0, BLUNT), witness(500), "suspected leak_rate", id="the nights, with blunt books"),
+        pytest.param(witness(500), witness(), "suspected line_leak", id="the books against the nights"),
+        pytest.param(witness(100), None, "suspected leak_rate", id="the books alone"),
+        pytest.param(witness(210), None, "leaking leak_rate", id="the books, outgrowing any error"),
+        pytest.param(witness(500, form="with sales"), None, "suspected leak_rate", id="the books, like a meter"),
+        pytest.param(witness(100), witness(0, BLUNT, change_age_hours=9), "leaking change_point", id="with MOCPD"),
+        pytest.param(
+            witness(100, pump_hours=10),
+            witness(pumping_since=lambda _: Rate(9, 1)),
+            "leaking line_leak",
+            id="shown to follow the pump",
+        ),
+    ],
+)
+def test_the_table(books, nights, ruling):
+    assert " ".join(rule_on_day(books, nights, is_unmetered=False)[:2]) == ruling
 
 
 @pytest.mark.parametrize(
@@ -95,36 +126,36 @@ def test_a_leak_has_worsened_once_it_is_surely_three_times_as_fast():
 def test_months(changes, rate, state, reason):
     whole = {"first_data_at": at(0), "data_hours": 24 * 31, "had_clear_day": True}
     month = structs.replace(Month.containing(at(100)), **whole | changes)
-    verdict = Verdict(state=state, charges={"fine": Charge(False, 1, 1)} if state != "tight" else {})
-    result = month.result(None if rate is None else Rate(rate, 0.1, 30), None, verdict, is_limited=False)
+    verdict = Verdict(state=state, charges={"steady": Charge(False, 1, 1)} if state != "tight" else {})
+    result = month.result(UNKNOWN if rate is None else Rate(rate, 0.1), verdict, is_limited=False)
     assert (result.month, result.reason) == ("2024-01", reason)
     if rate is not None:
-        assert result.threshold == result.detectable / 2 == round(0.1 * stats.t.ppf(0.98, 30), 3)
+        assert result.threshold == result.detectable / 2 == round(0.1 * stats.norm.ppf(0.98), 3)
 
 
-def test_a_months_rate_is_the_weighted_mean_and_its_error_is_at_least_the_scatters():
-    month = Month.containing(at(0))
-    for rate, variance in ((0, 0.01), (1, 0.01), (2, 0.02), (2, 0.02), (1, 0.01)):
-        assert month.fine_rate(0.1, 0.3) is None
-        month.add_rate(rate, variance)
-    assert month.fine_rate(0.1, 0.3) == pytest.approx((1, math.sqrt(0.125 + 0.09), 4 * (0.215 / 0.125) ** 2))
+@pytest.mark.parametrize(
+    ("books", "nights", "rate"),
+    [((0.1, 0.3), (0.2, 0.1), 0.2), ((0.1, 0.1), (0.2, 0.3), 0.1), ((2, 0.3), (0, 0.1), 2), ((0, 0.3), (-0.5, 0.1), 0)],
+)
+def test_a_month_takes_the_sharper_rate_unless_the_books_dispute_it(books, nights, rate):
+    assert rate_of_month(Rate(*books), Rate(*nights)).rate == rate
 
 
 def test_the_parts_of_a_balance_add_up_and_no_litre_is_counted_twice():
-    accounts = Accounts(variance=-500, sudden=-450, meter=5, fitted=Explained(meter=-15, vapour=-10, leak=-200))
-    accounts.correct(sales=50, delivered=20, refund=50)
+    accounts = Accounts(variance=-500, sudden=-400, meter=5, fitted=Explained(meter=-15, vapour=-10, leak=-200))
+    accounts.correct(sales=50, delivered=20)
     assert structs.astuple(accounts.balance()) == (-470, -10, 0, -20, 0, -10, -30, -400, 0)
 
 
 def test_a_tank_is_limited_after_a_weeks_grace_and_fit_again_only_with_a_margin():
     fitness, causes = Fitness(), []
     for day, detectable in ((0, 1), (6, 1), (7, 1), (8, 0.75), (9, 0.7), (10, 0.75), (11, 0.76)):
-        fitness.judged_at = at(24 * day)
-        fitness.assess(at(24 * day), detectable / 2 / stats.norm.ppf(0.98), Profile(), is_frozen=False)
+        fitness.judged_at, fitness.month_error = at(24 * day), detectable / 2 / stats.norm.ppf(0.98)
+        fitness.assess(at(24 * day), Profile(), is_frozen=False)
         causes.append(fitness.cause is not None)
         assert fitness.detectable == detectable
     assert causes == [False, False, True, True, False, False, True]
-    fitness.assess(at(24 * 14), 0.1, Profile(), is_frozen=True)
+    fitness.assess(at(24 * 14), Profile(), is_frozen=True)
     assert (fitness.detectable, fitness.cause) == (None, "gauge_frozen")
 
 

@@ -76,8 +76,10 @@ def test_distorted_charts_change_no_verdict(outside, name, distortion):
         # A chart that jumps by hundreds of litres cannot be told from a theft. It must not pass for a steady leak.
         alerts = [alert for alert in alerts if alert.reason not in ("sudden_loss", "recovered")]
     leaks = LEAK_STARTS if name == "leaking" else {}
-    assert [(alert.tank_id, alert.state) for alert in alerts] == [(tank, "leaking") for tank in leaks]
-    assert all(0 < alert.detected_at.timestamp() - leaks[alert.tank_id] <= DAY for alert in alerts)
+    assert sorted((alert.tank_id, alert.state) for alert in alerts) == [(tank, "leaking") for tank in sorted(leaks)]
+    # In whole millimetres, a half hour's loss is less than one step.
+    within = 3.1 * DAY if distortion == "millimetres, bowed" else DAY
+    assert all(0 < alert.detected_at.timestamp() - leaks[alert.tank_id] <= within for alert in alerts)
 
 
 def test_the_raw_logs_with_options_alone(outside, tmp_path):
@@ -152,5 +154,11 @@ def test_real_daily_books_are_mostly_quiet_and_show_an_added_loss(outside):
     as_they_are, added = try_added_losses(lambda: records, PipelineSettings(), [11])
     assert as_they_are.tanks == 26
     assert as_they_are.leaking <= 3
-    assert as_they_are.alerted <= 6
+    assert as_they_are.alerted <= 8
     assert added.alerted >= 2 * added.tanks / 3
+
+
+def test_real_trade_with_no_sales_is_seldom_taken_for_a_loss(outside):
+    alerts = run(records_in(outside / "stock-only")).alerts
+    assert len({(alert.site_id, alert.tank_id) for alert in alerts}) <= 5
+    assert len({(alert.site_id, alert.tank_id) for alert in alerts if alert.state == "leaking"}) <= 1

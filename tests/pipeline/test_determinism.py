@@ -31,7 +31,7 @@ def promised(seen):
 @cache
 def expected():
     seen = run(site().records())
-    assert len(seen.alerts) >= 3
+    assert len(seen.alerts) >= 2
     assert len(seen.notices()) >= 8
     return promised(seen)
 

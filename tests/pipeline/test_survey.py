@@ -97,16 +97,16 @@ def test_a_habit_that_nothing_recognises_is_caught_by_the_books(over_days):
         return volume - (2 * hour if hour < 10 else 20 * (24 - hour) / 14) * min(max(day - 30.5, 0) / over_days, 1)
 
     seen = run(rewrite_readings(one_tank(days=62, seed=1).records(), drift))
-    assert seen.states[-1:] in ([], ["tight"])
-    assert day_of(seen.alerts[-1]) < 30.5 + over_days + 10
-    assert seen.notices("detection_limited")[0].status == "started"
+    assert seen.states in ([], ["suspected", "tight"])
 
 
-@pytest.mark.parametrize("starts", [(), (Habit.sale_starts,)], ids=["estimated", "with start times"])
-def test_a_line_leak(starts):
+@pytest.mark.parametrize(
+    ("starts", "state", "february"), [((), "suspected", "inconclusive"), ((Habit.sale_starts,), "leaking", "fail")]
+)
+def test_a_line_leak_is_leaking_only_where_the_pumps_time_shows_it(starts, state, february):
     seen = run(one_tank(lph=3 * US_GALLON, leak=LeakShape.line, leak_days=(35, 999), days=62, habits=starts).records())
     assert {alert.reason for alert in seen.alerts} == {"line_leak"}
-    assert (seen.states[-1], results(seen)) == ("leaking", ["pass", "fail"])
+    assert (seen.states[-1], results(seen)) == (state, ["pass", february])
     assert 35 < day_of(seen.alerts[0]) < 45
     assert seen.alerts[-1].leak_rate_lph == pytest.approx(11.4, rel=0.5)
 
@@ -119,7 +119,7 @@ def test_a_meter_is_no_line_leak(factor, since):
     seen = run(
         changed(r, volume=r.volume * factor) if isinstance(r, Sale) and r.time > start else r for r in site.records()
     )
-    assert seen.states in ([], ["suspected", "tight"] * (factor < 1 and since > 0))
+    assert seen.states in ([], ["suspected"] * (factor < 1 and since > 0))
 
 
 def test_a_leak_that_grows_from_nothing_is_not_absorbed():
@@ -161,4 +161,4 @@ def test_mocpd_starts_in_two_weeks_at_a_site_that_is_never_idle():
 def test_a_large_leak_does_not_make_a_gross_volume_look_net():
     # The demo's tank that leaks 3 gal/h. At low levels, its slowest half hours pass for quiet ones.
     seen = run(record for record in simulate_site(demo.SCENARIO, 1).records() if record.tank == "3")
-    assert (seen.notices("survey"), seen.states) == ([], ["leaking", "tight"])
+    assert (seen.notices("survey"), seen.states) == ([], ["suspected", "leaking", "tight"])

@@ -18,12 +18,14 @@ from hypothesis import strategies as st
 
 from tankwatch.errors import CorruptState
 from tankwatch.packing import pack, unpack
+from tankwatch.pipeline.site import Site
 from tankwatch.pipeline.state import FORMAT
 from tankwatch.pipeline.stored import SiteState, unpack_tank
+from tankwatch.settings.service import Settings
 from tankwatch.stream import checkpoint
 from tankwatch.stream.sender import Outgoing
 from tankwatch.stream.store import Store
-from tests.support.pipeline import at, changed, idle_tank
+from tests.support.pipeline import Seen, at, changed, idle_tank
 from tests.support.stack import json_lines
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -66,18 +68,38 @@ def test_nothing_stored_is_dropped_on_reading():
         assert contains(unpack(pack(opened), Any), unpack(stored, Any))
 
 
-def test_format_1_is_migrated_whole():
-    for parts in checkpoint.sort_into_sites(fixture(1)[0])["S"].tanks.values():
+@pytest.mark.parametrize("version", range(1, FORMAT))
+def test_an_earlier_format_is_migrated_whole(version):
+    for parts in checkpoint.sort_into_sites(fixture(version)[0])["S"].tanks.values():
+        opened = unpack_tank(parts)
         (live, learnt, memory), (old_live, old_learnt, old_memory) = (
             [unpack(part if isinstance(part, bytes) else pack(part), Any) for part in state[:3]]
-            for state in (unpack_tank(parts), parts)
+            for state in (opened, parts)
         )
+        old_charges = old_live["verdict"].pop("charges", {})
+        assert len(live["verdict"]["charges"]) == (live["verdict"]["state"] == "leaking" or bool(old_charges))
         assert contains(live["verdict"], old_live["verdict"])
         assert contains(learnt["history"], old_learnt["history"])
-        assert contains(learnt["fine"]["belief"], old_learnt["belief"])
-        assert contains(learnt["fine"]["model"]["chart"], old_learnt["model"]["chart"])
+        assert contains(learnt["nights"]["chart"], old_learnt.get("fine", old_learnt)["model"]["chart"])
         assert contains(live["ledger"], old_live["ledger"])
+        assert version == 1 or contains(live["month"]["accounts"], old_live["month"]["accounts"])
         assert contains(memory, old_memory)
+        assert max(len(opened.learnt.books.trend), len(opened.learnt.nights.trend)) >= 20
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT))
+def test_a_migrated_tank_keeps_its_leak_while_that_goes_on(version):
+    fields, written_under, _ = fixture(version)
+    stored, seen = checkpoint.sort_into_sites(fields)["S"], Seen()
+    site = Site("S", Settings(**written_under), seen, stored.state)
+    site.restore_tank("1", unpack_tank(stored.tanks["1"]))
+    for record in idle_tank(24 * 62, 0.8, (24 * 30, 24 * 99)):
+        if record.time > at(24 * 40):
+            site.feed(record)
+    assert (seen.alerts, seen.notices("detection_limited")) == ([], [])
+    # Format 1 kept no balance.
+    (february,), days = seen.notices("monthly_result"), 20 if version == 1 else 29
+    assert (february.result, february.balance["leak_l"]) == ("fail", pytest.approx(-0.8 * 24 * days, rel=0.25))
 
 
 @pytest.mark.usefixtures("tensorflow")

@@ -7,12 +7,12 @@ from msgspec import Struct
 
 from tankwatch import tuning
 from tankwatch.checks.finding import Facts, Finding, absent, present
-from tankwatch.estimate.chart import Chart
+from tankwatch.estimate.nights.chart import Chart
 from tankwatch.messages.units import HOUR, rfc3339
 from tankwatch.reconcile.ledger import Ledger
 from tankwatch.survey.surveyed import Surveyed
 
-_TICKET_REACH = tuning.TICKET_REACH_H * HOUR
+_TICKET_REACH = tuning.LONGEST_DELIVERY_H * HOUR
 
 
 class Drop(Struct, gc=False):
@@ -43,7 +43,7 @@ class Deliveries(Struct):
                 drop = self.drop = Drop(raw.start, raw.end, raw.volume - change, risen=self.previous)
             drop.end = raw.end
         self.previous = change
-        if -tuning.LARGEST_UNREST_L < change < tuning.LARGEST_UNREST_L:
+        if -tuning.SMALLEST_LOAD_L < change < tuning.SMALLEST_LOAD_L:
             self.unrest += (abs(change) - self.unrest) / tuning.UNREST_MEMORY_INTERVALS
         # Every ticket stamped before `judged_until` has had its full wait.
         judged_until = raw.end - _TICKET_REACH
@@ -83,7 +83,7 @@ def _judge(drop: Drop, ticketed: float, chart: Chart) -> Sequence[Finding]:
     error, uncertainty = chart.predict(drop.volume_before + np.linspace(0, max(drop.risen, 0), 16))
     received = drop.risen / max(1 - float(error.mean()), 0.5)
     share = tuning.SHORT_DELIVERY_SHARE + 1.5 * float(uncertainty.mean())
-    allowed = tuning.SHORT_DELIVERY_L + 0.15 * drop.sales + 4 * drop.unrest + max(ticketed, received) * share
+    allowed = tuning.STEP_SMALL_L + 0.15 * drop.sales + 4 * drop.unrest + max(ticketed, received) * share
     fields = {"ticket_l": round(ticketed, 1), "received_l": round(received, 1), "drop_at": rfc3339(drop.end)}
     if ticketed == 0 or received > ticketed + 2 * allowed:
         return present("delivery_without_ticket", **fields)

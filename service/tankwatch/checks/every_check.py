@@ -10,9 +10,10 @@ from tankwatch.checks.meters import MeterDrift
 from tankwatch.checks.sales_feed import DeadSalesFeed
 from tankwatch.checks.spikes import Spikes
 from tankwatch.checks.stuck_float import StuckFloat
+from tankwatch.checks.thermometer import FailedThermometer
 from tankwatch.checks.water import Water
 
-DAILY: tuple[Check, ...] = (ClockShift(), MeterDrift())
+DAILY: tuple[Check, ...] = (ClockShift(), MeterDrift(), FailedThermometer())
 # These have nothing to say of an interval whose sales are trusted and that has no flag, unless to end a condition.
 OF_UNUSUAL_INTERVALS: tuple[Check, ...] = (DeadSalesFeed(), StuckDeliveryFlag())
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from tankwatch.estimate.chart import Chart
+from tankwatch.estimate.nights.chart import Chart
 from tankwatch.reconcile.ledger import Ledger
 from tankwatch.survey.surveyed import Surveyed
 
@@ -34,6 +34,7 @@ class Facts:
     ledger: Ledger
     chart: Chart
     till_ahead: float
+    thermometer_has_failed: bool
 
 
 class Check(Protocol):

@@ -13,8 +13,11 @@ _PER_DEGREE = expansion(PETROL_DENSITY)
 
 def check_level_falling(levels: list[Level], sales_until: float, step: float) -> Sequence[Finding]:
     """It looks at readings whose intervals are still waiting, so it runs before the others and apart from them."""
+    if not levels:
+        return ()
     newest = levels[-1]
-    since = max(sales_until, newest.time - tuning.FALLING_WATCHED_H * HOUR)
+    # A slow gauge goes on falling for a while after the last sale.
+    since = max(sales_until + tuning.TRAILING_H[0] * HOUR, newest.time - tuning.STEP_WAIT_H * HOUR)
     first = len(levels) - 1
     while first and levels[first - 1].time >= since:
         first -= 1
@@ -24,7 +27,7 @@ def check_level_falling(levels: list[Level], sales_until: float, step: float) ->
     oldest, second, last_but_one = levels[first], levels[first + 1], levels[-2]
     fall = _fall(oldest, newest)
     rate = fall * HOUR / (newest.time - oldest.time)
-    if fall <= tuning.FALLING_L + 2 * step or rate <= tuning.LARGE_LPH:
+    if fall <= tuning.SMALLEST_MOVE_L + 2 * step or rate <= tuning.LARGE_LPH:
         return absent("level_falling", quiet=DAY)
     if _fall(second, last_but_one) > 1 and min(_fall(oldest, last_but_one), _fall(second, newest)) > fall / 4:
         return present("level_falling", fall_l=round(fall, 1), rate_lph=round(rate, 2))

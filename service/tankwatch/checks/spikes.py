@@ -21,7 +21,7 @@ class Spikes(Struct, gc=False):
         # Misplaced sales and a stale reading also come back, but they are not spikes.
         is_sound = seen.timed and not (seen.frozen or seen.thawed)
         self.previous, self.previous_sales = after * is_sound, seen.sales
-        floor = tuning.SMALLEST_SPIKE_L + 2 * seen.step
+        floor = tuning.SMALLEST_MOVE_L + 2 * seen.step
         if is_sound and before * after < 0 and abs(before) > floor and abs(after) > floor:
             # Sales under way at the reading look like a dip, but never one deeper than the sales around it.
             under_way = min(1.2 * sales, tuning.SALES_UNDER_WAY_L + 0.1 * sales + 2 * seen.raw.straddle)

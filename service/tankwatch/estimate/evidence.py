@@ -1,13 +1,16 @@
 """What a witness reports. Rates are losses, in L/h."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Protocol
 
 from msgspec import Struct
 
-from tankwatch import tuning
+from tankwatch.estimate.day import Day
+from tankwatch.survey.surveyed import Surveyed
 
-Witness = Literal["fine", "books", "steps", "line"]
+Form = Literal["steady", "with sales", "sudden"]
 
 
 class Loss(NamedTuple):
@@ -23,38 +26,14 @@ class Loss(NamedTuple):
 NO_LOSS = Loss(rate=0.0, low=0.0, high=0.0, age_hours=0.0, lost=0.0)
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Evidence:
-    witness: Witness
-    reason: str
-    """The `reason` of an alert that this evidence causes."""
-    chance_of_loss: float
-    """That fuel is going missing."""
-    chance_of_leak: float
-    """That the loss is large enough, and clear enough, to send someone to the site."""
-    loss: Loss = NO_LOSS
-    hours: float
-    """The length of the newest stretch of data behind this evidence."""
-    recent_rate: float
-    """The rate over that stretch alone,"""
-    recent_error: float = 0.0
-    volume: float
-    """and how much the tank held in it."""
-    is_enough: bool = False
-    """The witness has seen enough of the tank to call it tight."""
-
-    @property
-    def shows_leak(self) -> bool:
-        return self.chance_of_leak > (tuning.BOOK_LEAKING_CHANCE if self.witness == "books" else tuning.LEAKING_CHANCE)
-
-
 class Rate(NamedTuple):
     """A mean rate of loss beyond the usual harmless one, and its standard error."""
 
     rate: float
     error: float
-    freedom: float
-    """The degrees of freedom of that error."""
+
+
+UNKNOWN = Rate(0.0, math.inf)
 
 
 class Explained(Struct, gc=False, array_like=True):
@@ -66,9 +45,50 @@ class Explained(Struct, gc=False, array_like=True):
     vapour: float = 0.0
     leak: float = 0.0
 
-    def add(self, more: "Explained") -> None:
-        self.meter += more.meter
-        self.chart += more.chart
-        self.temperature += more.temperature
-        self.vapour += more.vapour
-        self.leak += more.leak
+
+class Stretch(NamedTuple):
+    """The newest data behind some evidence: its length, its own rate, and how much the tank held in it."""
+
+    hours: float
+    rate: float
+    error: float
+    volume: float
+
+
+@dataclass(slots=True, kw_only=True)
+class Evidence:
+    chance_of_loss: float
+    """That fuel is going missing."""
+    chance_of_leak: float
+    """That the loss is large enough to send someone to the site."""
+    newest: Stretch
+    loss: Loss = NO_LOSS
+    form: Form = "steady"
+    """What the loss looks most like."""
+    hours_seen: float = 0.0
+    """For how long the loss has been measured."""
+    imitable: float = 0.0
+    """The litres that this tank's errors have been seen to imitate in that time."""
+    untried: float = 0.0
+    """From 1, for a loss that is as old as the data, to 0, for one with weeks of calm before it."""
+    pump_hours: float = 0.0
+    is_enough: bool = False
+    """The witness has seen enough of the tank to call it tight."""
+    rise_since: Callable[[float], Rate] = lambda hours_ago: UNKNOWN
+    """By how much the loss is faster now than before that time,"""
+    pumping_since: Callable[[float], Rate] = lambda hours_ago: UNKNOWN
+    """and the same for a loss in each hour that a pump runs."""
+    change_age_hours: float = math.inf
+    """How long ago MOCPD found a rise in the loss."""
+    rate_between: Callable[[float, float], Rate] = lambda start, end: UNKNOWN
+    explain: Callable[[float, float], Explained] = lambda start, end: Explained()
+
+
+class DailyWitness(Protocol):
+    """Each is given the same days, and knows of no other. The steps give the same evidence by the interval."""
+
+    def enter(self, day: Day) -> bool:
+        """Return whether it has reason to testify today."""
+        ...
+
+    def testify(self, last: Surveyed) -> Evidence | None: ...

@@ -2,9 +2,8 @@
 
 from collections.abc import Callable
 
-from tankwatch import tuning
-from tankwatch.estimate.change_points import ChangePoint
 from tankwatch.estimate.evidence import Loss
+from tankwatch.estimate.nights.change_points import ChangePoint
 from tankwatch.messages.events import ALERT_STATES, Alert, Event, Evidence, LeakState, event_id
 from tankwatch.messages.units import HOUR, US_GALLON, rfc3339, utc
 from tankwatch.pipeline.notifier import Notifier
@@ -41,7 +40,7 @@ class Announcer(Notifier):
         previous, verdict.state, verdict.since, verdict.reason = verdict.state, state, time, reason
         if state in ALERT_STATES:
             verdict.rate, verdict.onset = loss.rate, float(round(time - loss.age_hours * HOUR))
-            verdict.told_rate = max(loss.rate, loss.high / tuning.KNOWN_LEAK_MARGIN)
+            verdict.told_rate = (loss.rate + loss.high) / 2
         onset = verdict.onset
         if state not in ALERT_STATES:
             verdict.rate, verdict.onset, verdict.charges = 0.0, None, {}
@@ -138,10 +137,10 @@ def _describe_move(state: LeakState, reason: str, loss: Loss, onset: float | Non
             return f"has lost about {loss.lost:,.0f} L since {date}, suddenly and more than once or without stopping."
         return f"lost about {loss.lost:,.0f} L suddenly on {date}, at about {utc(onset):%H:%M} UTC."
     if reason == "line_leak":
-        amount = f"about {_rate(loss.rate)} while a pump runs, since {date}"
+        if state == "leaking":
+            return f"has been losing about {_rate(loss.rate)} while a pump runs, since {date}."
         return (
-            f"has been losing {amount}."
-            if state == "leaking"
-            else f"may have been losing {amount}. Either a line leaks or a meter has drifted."
+            f"may have lost about {loss.lost:,.0f} L in trading hours since {date}, though not at night. "
+            "A line may leak, a meter may have drifted, or sales may be going unreported."
         )
     return f"{'has been' if state == 'leaking' else 'may have been'} losing about {_rate(loss.rate)} since {date}."

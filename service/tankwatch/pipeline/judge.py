@@ -1,31 +1,32 @@
 """One tank's closed intervals in, its alerts and notices out. `Judge._judge` is the whole path."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 
 from tankwatch import tuning
 from tankwatch.checks.every_check import DAILY, OF_UNUSUAL_INTERVALS
 from tankwatch.checks.finding import Facts
-from tankwatch.estimate.change_points import ChangePoint
+from tankwatch.estimate.books import Books
+from tankwatch.estimate.day import Day, OpenDay
 from tankwatch.estimate.evidence import NO_LOSS, Evidence, Loss
-from tankwatch.estimate.fine import FineDay
-from tankwatch.estimate.line import PumpingDay
-from tankwatch.estimate.spans import HOURS, LOSS, OpenSpan
-from tankwatch.estimate.steps import StepReport
+from tankwatch.estimate.nights.witness import Nights, NightsWitness
+from tankwatch.estimate.steps.sudden import StepEvidence
 from tankwatch.messages import events
 from tankwatch.messages.events import ALERT_STATES, LeakState
 from tankwatch.messages.units import DAY, HOUR
 from tankwatch.mocpd.parameters import Parameters
 from tankwatch.pipeline.announcer import Announcer
-from tankwatch.pipeline.months import turn_month
-from tankwatch.pipeline.rebuild import catch_up
+from tankwatch.pipeline.months import explain_month, rate_between, turn_month
+from tankwatch.pipeline.rebuild import catch_up, hold_loss
 from tankwatch.pipeline.state import TankState
 from tankwatch.reconcile.interval import Interval
 from tankwatch.survey.surveyed import Profile, Stated, Surveyed
 from tankwatch.survey.wording import is_news
-from tankwatch.verdict.fitness import fine_month_error, is_fit
-from tankwatch.verdict.history import Day
+from tankwatch.verdict import history
 from tankwatch.verdict.monthly import Month
+from tankwatch.verdict.state import Kind
+from tankwatch.verdict.table import Ruling, rule_on_day, rule_on_step
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,20 +59,20 @@ class Judge:
             self._judge(seen, time)
 
     def _judge(self, seen: Surveyed, time: float) -> None:
-        live, learnt, raw = self.live, self.learnt, seen.raw
-        verdict = live.verdict
-        if verdict.published is not None:
-            catch_up(live, learnt, time, seen)
-        if seen.fresh:
-            self._relearn(raw.end)
+        live, raw = self.live, seen.raw
+        if live.verdict.published is not None:
+            catch_up(live, self.learnt, time, seen)
+        # Young books rest mostly on the days before the till's clock was known.
+        if seen.fresh or (seen.realigned and len(self.learnt.books.trend) < tuning.LEARNING_D):
+            self._relearn(seen)
         month = live.month
         if month is None or raw.end >= month.ends_at or live.closing_month:
-            month = turn_month(live, learnt, seen, time, self.rules.history_days, self.announcer)
-        month.book(seen, verdict)
+            month = turn_month(live, seen, partial(self._close_month, seen, time))
+        month.book(seen, live.verdict)
         if seen.filling and seen.change > tuning.SMALLEST_DELIVERY_L:
             live.delivered_today += seen.change
 
-        facts = Facts(live.ledger, learnt.fine.model.chart, live.survey.till.ahead)
+        facts = Facts(live.ledger, self.learnt.nights.chart, live.survey.till.ahead, live.survey.thermometer.has_failed)
         is_usual = seen.trusted and not (raw.flagged or live.conditions)
         for check in self._checks if is_usual else (*self._checks, *OF_UNUSUAL_INTERVALS):
             if (findings := check.observe(seen, facts)) and (
@@ -79,128 +80,85 @@ class Judge:
             ):
                 self.announcer.report(findings, time)
 
-        leak = live.fine.believed_rate
-        if step := live.steps.observe(seen, leak if 0 < leak < tuning.SUDDEN_LPH else 0.0, "steps" in verdict.charges):
-            self._hear_steps(step, seen, month, time)
-        if not seen.sparse and (day := live.fine.observe(seen, learnt.fine)):
-            self._hear_fine(day, seen, month, time)
-        if span := live.span.observe(seen):
-            learnt.books.add(span)
-            self._hear_books(span, seen, time)
+        for step in live.steps.hear(seen):
+            if step:
+                self._hear_step(step, seen, month, time)
+        if day := live.day.add(seen):
+            self._hear_day(day, month, time)
 
         if raw.start // DAY != raw.end // DAY:
             for check in DAILY:
                 self.announcer.report(check.observe(seen, facts), time)
             self._assess(seen, time)
 
-    def _hear_steps(self, step: StepReport, seen: Surveyed, month: Month, time: float) -> None:
-        if step.is_new or step.litres:
-            closing = self.live.closing_month
+    def _hear_step(self, step: Evidence, seen: Surveyed, month: Month, time: float) -> None:
+        if isinstance(step, StepEvidence):
+            self._book_step(step, seen, month, time)
+        self._obey("steady" if step.form == "steady" else "sudden", rule_on_step(step), time)
+
+    def _book_step(self, step: StepEvidence, seen: Surveyed, month: Month, time: float) -> None:
+        closing = self.live.closing_month
+        if step.litres < 0:
+            month.take_back_sudden_loss(-step.litres)
+        elif step.is_new or step.litres:
             (closing if closing and step.at < closing.ends_at else month).accounts.lose_suddenly(step.litres, seen)
-            if closing and time - step.evidence.loss.age_hours * HOUR < closing.ends_at:
+            if closing and time - step.loss.age_hours * HOUR < closing.ends_at:
                 closing.had_sudden_loss = True
             month.had_sudden_loss = month.had_sudden_loss or not closing or step.at >= closing.ends_at
         if step.is_new:
-            self.announcer.sudden_loss(time, step.evidence.loss)
-        self._weigh(step.evidence, time)
+            self.announcer.sudden_loss(time, step.loss)
 
-    def _hear_fine(self, day: FineDay, seen: Surveyed, month: Month, time: float) -> None:
-        live, learnt, evidence = self.live, self.learnt, day.evidence
-        self._record_day(seen, day.rate, math.sqrt(day.variance))
-        if day.used_sales:
-            month.fitted_with_sales_hours += day.hours
-            live.unexplained += (day.unexplained - live.unexplained) / tuning.UNEXPLAINED_MEMORY_D
-        if evidence is None:
+    @property
+    def _nights(self) -> NightsWitness:
+        parameters = None if self.rules.paper_only else self.rules.parameters
+        return NightsWitness(self.learnt.nights, self.live.change_points, parameters, self.memory)
+
+    def _hear_day(self, day: Day, month: Month, time: float) -> None:
+        live, seen, watcher = self.live, day.last, self._nights
+        is_due = [witness.enter(day) for witness in (self.learnt.books, watcher)]
+        for change in watcher.found:
+            self.announcer.change_point(time, change)
+            if change.spread_ratio is not None:
+                live.survey.look_again()
+        if not (any(is_due) or live.verdict.charges):
+            live.fitness.judged_at = day.now
+            self._record_day(seen, *self.learnt.nights.newest())
             return
-        if evidence.reason == "leak_rate" and self._is_contradicted(evidence, seen):
-            live.fine.concede(learnt.fine, seen, max(evidence.loss.rate, evidence.recent_rate / 2))
-            live.verdict.charges.pop("fine", None)
-            self._weigh(replace(evidence, chance_of_loss=0.0, chance_of_leak=0.0), time)
+        books, nights = self.learnt.books.testify(seen), watcher.testify(seen)
+        ruling = rule_on_day(books, nights, seen.is_unmetered)
+        if ruling is None or not (newest := ruling.evidence.newest).hours:
+            self._record_day(seen, math.nan, math.nan)
             return
-        live.fitness.judged_at = seen.raw.end
-        if evidence.reason == "leak_rate":
-            month.add_rate(day.rate, day.variance)
-        if day.explained:
-            month.accounts.explain(day.explained, seen)
-        self._weigh(evidence, time)
-        if day.leftovers and not self.rules.paper_only:
-            for change in live.change_points.observe_day(self.rules.parameters, self.memory, day.leftovers, time):
-                self._hear_change(change, evidence, time)
-        if day.pumping:
-            self._hear_line(day.pumping, seen, time)
+        self._record_day(seen, newest.rate, newest.error)
+        self._obey("steady", ruling, time)
+        explain_month(month, books, nights, seen)
+        live.fitness.judged_at = day.now
+        live.fitness.month_error = rate_between(day.now - tuning.MONTH_D * DAY, day.now, books, nights, live).error
 
-    def _hear_line(self, day: PumpingDay, seen: Surveyed, time: float) -> None:
-        line, is_timed = self.learnt.line, self.live.survey.till.has_start_times
-        evidence = line.observe(day, is_timed, seen.raw.volume)
-        if (
-            (step := line.step)
-            and not step.is_confirmed
-            and self.learnt.books.confirms_share(step.lost / step.sales, step.days, seen)
-        ):
-            evidence = line.confirm(step, is_timed, seen.raw.volume)
-        if evidence:
-            self._weigh(evidence, time)
+    def _close_month(self, seen: Surveyed, time: float, month: Month) -> None:
+        live, books, nights = self.live, self.learnt.books.testify(seen), self._nights.testify(seen)
+        explain_month(month, books, nights, seen)
+        rate = rate_between(month.starts_at, month.ends_at, books, nights, live)
+        result = month.result(rate, live.verdict, live.fitness.cause is not None)
+        self.learnt.history.add_month(result, self.rules.history_days)
+        self.learnt.revision += 1
+        # A rebuild has less to go on than the service had when it announced this month.
+        if live.verdict.published is None:
+            self.announcer.month(time, result)
 
-    def _is_contradicted(self, evidence: Evidence, seen: Surveyed) -> bool:
-        """The books are asked before a charge is brought, and now and then while it stands."""
-        verdict, belief, loss = self.live.verdict, self.learnt.fine.belief, evidence.loss
-        is_due = (
-            "fine" in verdict.charges
-            and len(self.learnt.books.spans) >= tuning.VETO_FEWEST_SPANS
-            and belief is not None
-            and (belief.days % tuning.VETO_EVERY_D == 0 or loss.age_hours < tuning.VETO_DAILY_FOR_H)
-        )
-        is_steady = (
-            evidence.recent_rate > tuning.LOSS_SEEN_SHARE * loss.rate
-            and evidence.chance_of_loss > tuning.SUSPECTED_CHANCE
-        )
-        return (verdict.would_rise(evidence) or (is_due and is_steady)) and self.learnt.books.contradicts(loss, seen)
-
-    def _hear_change(self, change: ChangePoint, evidence: Evidence, time: float) -> None:
-        live, known = self.live, self.learnt.fine
-        self.announcer.change_point(time, change)
-        if change.spread_ratio is not None:
-            live.survey.look_again()
-            known.model.doubt_noise()
-        elif live.verdict.would_rise(evidence := live.fine.hear_change(known, change, evidence, time)):
-            self._weigh(evidence, time)
-
-    def _hear_books(self, span: tuple[float, ...], seen: Surveyed, time: float) -> None:
-        """The books are costly to weigh, so a tank that the fine witness sees well uses them only on demand."""
-        live, known = self.live, self.learnt.fine
-        fine_is_sharp = not seen.sparse and seen.has_fine_temperature and is_fit(fine_month_error(known))
-        fine_sees_all = fine_is_sharp and known.sales_share > 0.5
-        evidence = None
-        if not fine_sees_all or "books" in live.verdict.charges or live.unexplained < -tuning.UNEXPLAINED_L_A_DAY:
-            evidence = self.learnt.books.weigh(seen)
-        if seen.sparse:
-            rate = (evidence.recent_rate, evidence.recent_error) if evidence else (span[LOSS] / span[HOURS], math.nan)
-            self._record_day(seen, *rate)
-        if evidence is None:
-            return
-        live.fitness.judged_at = seen.raw.end
-        if fine_is_sharp and (evidence.loss.rate < tuning.BOOKS_OVERRULE_LPH or evidence.reason == "line_leak"):
-            # The fine witness would have seen a tank leak this small. The line witness would have seen the rest.
-            evidence = replace(
-                evidence, chance_of_leak=0.0, chance_of_loss=evidence.chance_of_loss * (not fine_sees_all)
-            )
-        self._weigh(evidence, time)
-
-    def _weigh(self, evidence: Evidence, time: float) -> None:
+    def _obey(self, kind: Kind, ruling: Ruling, time: float) -> None:
         if self.rules.paper_only:
             return
         verdict = self.live.verdict
-        if (rate := verdict.worsened_rate(evidence)) is not None:
+        if (rate := verdict.worsened_rate(ruling)) is not None:
             self.announcer.leak_worsened(time, rate)
-        state = verdict.weigh(evidence)
-        if state in ALERT_STATES:
-            self.move(state, evidence.reason, time, evidence.loss, evidence.chance_of_loss)
-            if evidence.chance_of_loss > tuning.SUSPECTED_CHANCE and (
-                evidence.witness != "steps" or len(verdict.charges) == 1
-            ):
-                verdict.rate = evidence.loss.rate
-        else:
-            self.move(state, "recovered", time, NO_LOSS, evidence.chance_of_loss)
+        state = verdict.weigh(kind, ruling)
+        if state not in ALERT_STATES:
+            self.move(state, "recovered", time, NO_LOSS, ruling.chance)
+        elif ruling.state != "tight":
+            self.move(state, ruling.reason, time, ruling.loss, ruling.chance)
+            if ruling.reason == verdict.reason or (kind == "steady" and ruling.state == "leaking"):
+                verdict.rate = ruling.loss.rate
 
     def move(
         self, state: LeakState, reason: str, time: float, loss: Loss = NO_LOSS, chance: float | None = None
@@ -209,7 +167,7 @@ class Judge:
             return
         score, threshold = (
             None if value is None else float(f"{value:.4g}")
-            for value in self._scores(time - tuning.CHANGE_POINT_RELEVANT_D * DAY)
+            for value in self._scores(time - tuning.ONSETS_DIFFER_D * DAY)
         )
         probability = None if chance is None else round(chance, 3)
         shown = events.Evidence(
@@ -238,7 +196,7 @@ class Judge:
     def _record_day(self, seen: Surveyed, rate: float, deviation: float) -> None:
         live, end = self.live, seen.raw.end
         score, threshold = (math.nan if figure is None else figure for figure in self._scores(since=end - DAY))
-        day = Day(
+        day = history.Day(
             time=end,
             cumulative_variance=live.checks.deliveries.cumulative_variance,
             delivered=live.delivered_today,
@@ -253,7 +211,7 @@ class Judge:
 
     def _assess(self, seen: Surveyed, time: float) -> None:
         """Once a day: say what the survey has found, and whether the tank can be judged."""
-        live, learnt, now = self.live, self.learnt, seen.raw.end
+        live, now = self.live, seen.raw.end
         profile, fitness = live.survey.profile(self.rules.stated), live.fitness
         # A finding is told once it has held for a day, and the first examination of the till is over.
         is_settled = live.last_profile is not None and not is_news(profile, live.last_profile)
@@ -262,22 +220,15 @@ class Judge:
             self.announcer.survey(time, profile)
             live.told_profile = profile
         live.last_profile = profile
-        errors = [
-            learnt.books.month_error if now - learnt.books.judged_at < tuning.UNJUDGED_SPARSE_D * DAY else math.inf
-        ]
-        if not seen.sparse:
-            errors.append(fine_month_error(learnt.fine))
-        fitness.assess(now, min(errors), profile, seen.frozen)
+        fitness.assess(now, profile, seen.frozen)
         self.announcer.limit(time, fitness.cause, fitness.detectable)
 
-    def _relearn(self, now: float) -> None:
-        """The survey has changed its corrections. An open charge stands until new evidence clears it."""
-        live, learnt = self.live, self.learnt
-        is_charged = "fine" in live.verdict.charges
-        learnt.fine.relearn(keep_belief=is_charged)
-        learnt.books.relearn()
-        live.fine.relearn(keep_rate=is_charged)
-        learnt.line.relearn()
+    def _relearn(self, seen: Surveyed) -> None:
+        """The survey has changed the units or the clock. An open charge stands until new evidence clears it."""
+        live, learnt, now = self.live, self.learnt, seen.raw.end
+        learnt.books, learnt.nights, live.day, live.steps.sudden.run = Books(), Nights(), OpenDay(), None
+        learnt.revision += 1
+        if "steady" in live.verdict.charges:
+            hold_loss(learnt, live.verdict, seen.mean_fall / seen.hours * 24)
         if now - live.fitness.relearnt_at > 2 * tuning.UNJUDGED_D * DAY:
             live.fitness.relearnt_at = now
-        live.span, live.steps.run = OpenSpan(last_drop=live.span.last_drop), None

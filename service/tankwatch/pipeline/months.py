@@ -1,33 +1,22 @@
 """Closes a tank's months."""
 
+from collections.abc import Callable
+
 from tankwatch import tuning
-from tankwatch.estimate.fine_knowledge import harmless_loss
+from tankwatch.estimate.evidence import UNKNOWN, Evidence, Explained, Rate
 from tankwatch.messages.units import DAY
-from tankwatch.pipeline.announcer import Announcer
-from tankwatch.pipeline.state import Learnt, Live
+from tankwatch.pipeline.state import Live
 from tankwatch.survey.surveyed import Surveyed
-from tankwatch.verdict.fitness import is_fit
-from tankwatch.verdict.history import MonthlyResult
+from tankwatch.verdict.fitness import rate_of_month
 from tankwatch.verdict.monthly import Month
 
 # A longer silence than this comes from a wild timestamp, and its months get no results.
 _LONGEST_SILENCE = 400 * DAY
 
 
-def turn_month(
-    live: Live, learnt: Learnt, seen: Surveyed, time: float, history_days: int, announcer: Announcer
-) -> Month:
-    """Return the month that the interval belongs to, and give each earlier one its result when it can have it."""
-
-    def close(month: Month) -> None:
-        result = judge_month(month, live, learnt, seen)
-        learnt.history.add_month(result, history_days)
-        learnt.revision += 1
-        # A rebuild has less to go on than the service had when it announced this month.
-        if live.verdict.published is None:
-            announcer.month(time, result)
-
-    end, month, closing, run = seen.raw.end, live.month, live.closing_month, live.steps.run
+def turn_month(live: Live, seen: Surveyed, close: Callable[[Month], None]) -> Month:
+    """Return the month that the interval belongs to, and `close` each earlier one when it can have its result."""
+    end, month, closing, run = seen.raw.end, live.month, live.closing_month, live.steps.sudden.run
     is_over = month is not None and end >= month.ends_at
     if closing and (is_over or run is None or run.onset >= closing.ends_at or run.is_announced):
         live.closing_month = None
@@ -47,13 +36,20 @@ def turn_month(
     return live.month
 
 
-def judge_month(month: Month, live: Live, learnt: Learnt, seen: Surveyed) -> MonthlyResult:
-    """The rate is that of the witness with the smaller error."""
-    rate = month.fine_rate(harmless_loss(seen.raw.density)[0], learnt.fine.spread)
-    fitted, is_explained = None, month.fitted_with_sales_hours > month.data_hours / 2
-    if not (rate and is_fit(rate.error) and is_explained) and (
-        books := learnt.books.close_month(month.starts_at, month.ends_at, seen)
-    ):
-        rate = books[0] if rate is None or books[0].error < rate.error else rate
-        fitted = None if is_explained or seen.is_unmetered else books[1]
-    return month.result(rate, fitted, live.verdict, live.fitness.cause is not None)
+def rate_between(start: float, end: float, books: Evidence | None, nights: Evidence | None, live: Live) -> Rate:
+    by_books, by_nights = (evidence.rate_between(start, end) if evidence else UNKNOWN for evidence in (books, nights))
+    # What goes only in trading hours may be a meter's error, which fails no month.
+    is_in_doubt = live.verdict.state == "suspected" and live.verdict.reason == "line_leak"
+    return by_nights if is_in_doubt else rate_of_month(by_books, by_nights)
+
+
+def explain_month(month: Month, books: Evidence | None, nights: Evidence | None, seen: Surveyed) -> None:
+    """The books see every hour, so they share the litres out. With no usable sales, the nights do."""
+    by_nights = nights.explain(month.starts_at, month.ends_at) if nights else Explained()
+    if books is None or seen.is_unmetered:
+        by_nights.meter, parts = 0.0, by_nights
+    else:
+        parts = books.explain(month.starts_at, month.ends_at)
+        parts.meter, parts.vapour = parts.meter + by_nights.meter, parts.vapour - by_nights.meter
+    if books or nights:
+        month.accounts.explain(parts, seen.is_unmetered)

@@ -41,6 +41,10 @@ CONDITIONS = {
         "The gauge sends an impossible temperature or height, which is left out.",
         "The gauge's values are plausible again.",
     ),
+    "thermometer_failed": (
+        "The thermometer has gone blank or stuck, so the tank is judged as one that has none. Have the probe checked.",
+        "The thermometer is working again.",
+    ),
     "delivery_flag_stuck": (
         "The gauge has reported a delivery under way for hours. The flag is ignored until it clears.",
         "The gauge's delivery flag has cleared.",

@@ -1,14 +1,11 @@
 """How a tank whose state was rebuilt from the topics rejoins the alerts that it had already published."""
 
 from tankwatch import tuning
-from tankwatch.estimate.evidence import NO_LOSS, Witness
 from tankwatch.messages.events import ALERT_STATES
-from tankwatch.messages.units import HOUR
+from tankwatch.messages.units import DAY
 from tankwatch.pipeline.state import Learnt, Live
 from tankwatch.survey.surveyed import Surveyed
-from tankwatch.verdict.state import Charge
-
-_WITNESS_OF_REASON: dict[str, Witness] = {"sudden_loss": "steps"}
+from tankwatch.verdict.state import Charge, Kind, Verdict
 
 
 def catch_up(live: Live, learnt: Learnt, time: float, seen: Surveyed | None = None) -> None:
@@ -24,24 +21,23 @@ def catch_up(live: Live, learnt: Learnt, time: float, seen: Surveyed | None = No
     verdict.state, verdict.since, verdict.charges = published.state, published.detected_at, {}
     verdict.reason = published.reason
     verdict.rate, verdict.told_rate, verdict.onset = published.rate, published.rate, published.onset
-    learnt.fine.belief, learnt.books.held, live.fine.believed_rate = None, None, 0.0
-    learnt.revision += 1
-    if published.state not in ALERT_STATES or seen is None:
-        return
-    age = (time - (published.onset or published.detected_at)) / HOUR
-    loss = NO_LOSS._replace(rate=published.rate, age_hours=age)
-    witness: Witness = _WITNESS_OF_REASON.get(published.reason, "books" if seen.sparse else "fine")
-    if published.reason == "line_leak":
-        # What the meters were like before it has been lost, so nothing can show that it has ended.
-        witness = "line"
-    elif witness == "steps":
-        live.steps.resume(seen.raw.end)
-    elif witness == "books":
-        learnt.books.resume(seen.raw.end, loss)
+    if published.state in ALERT_STATES and seen is not None:
+        volume = Charge.lowest_seen(seen.raw.volume, 24.0, published.rate)
+        kind: Kind = "sudden" if published.reason == "sudden_loss" else "steady"
+        verdict.charges[kind] = Charge(published.state == "leaking", published.rate, volume)
+        if kind == "sudden":
+            live.steps.hold(seen.raw.end)
+        else:
+            hold_loss(learnt, verdict, seen.mean_fall / seen.hours * 24)
+
+
+def hold_loss(learnt: Learnt, verdict: Verdict, sales_a_day: float) -> None:
+    """Have the daily witnesses start from the steady loss that was announced, so that they can see it end."""
+    rate, onset = verdict.rate, verdict.onset or verdict.since or 0.0
+    if verdict.reason == "line_leak":
+        # Its rate is for each hour of pumping, and the nights cannot see it.
+        rate = max(rate * sales_a_day / tuning.PUMP_L_PER_S / DAY, tuning.LEAKING_LPH)
     else:
-        live.fine.resume(learnt.fine, seen, loss, 1.0 if published.state == "leaking" else tuning.SUSPECTED_CHANCE)
-    verdict.charges[witness] = Charge(
-        is_leak=published.state == "leaking",
-        rate=published.rate,
-        volume=seen.raw.volume * (1 - tuning.SAME_LEVEL_SHARE) - published.rate * tuning.SAME_LEVEL_H,
-    )
+        learnt.nights.trend.hold(rate, onset)
+    learnt.books.trend.hold(rate, onset)
+    learnt.revision += 1

@@ -257,12 +257,12 @@ class Site:
         for name, tank in self._changed.items():
             live, learnt, memory = tank.live, tank.judge.learnt, tank.judge.memory
             learnt_revision, memory_revision = tank.stored_revisions
-            tank.stored_revisions = (learnt.version, memory.revision)
+            tank.stored_revisions = (learnt.revision, memory.revision)
             yield (
                 name,
                 StoredTank(
                     pack(live),
-                    None if learnt.version == learnt_revision else pack(learnt),
+                    None if learnt.revision == learnt_revision else pack(learnt),
                     None if memory.revision == memory_revision else pack(memory),
                 ),
             )

@@ -7,12 +7,10 @@ from msgspec import Struct, field
 
 from tankwatch.checks.every_check import Checks
 from tankwatch.estimate.books import Books
-from tankwatch.estimate.change_points import ChangePoints
-from tankwatch.estimate.fine import Fine
-from tankwatch.estimate.fine_knowledge import FineKnowledge
-from tankwatch.estimate.line import Line
-from tankwatch.estimate.spans import OpenSpan
-from tankwatch.estimate.steps import Steps
+from tankwatch.estimate.day import OpenDay
+from tankwatch.estimate.nights.change_points import ChangePoints
+from tankwatch.estimate.nights.witness import Nights
+from tankwatch.estimate.steps.witness import Steps
 from tankwatch.messages.units import DAY
 from tankwatch.mocpd.algorithm import Memory
 from tankwatch.pipeline.notifier import Condition
@@ -24,7 +22,7 @@ from tankwatch.verdict.history import History
 from tankwatch.verdict.monthly import Month
 from tankwatch.verdict.state import Verdict
 
-FORMAT = 2
+FORMAT = 3
 
 
 class Live(Struct):
@@ -36,8 +34,7 @@ class Live(Struct):
     survey: Survey = field(default_factory=Survey)
     checks: Checks = field(default_factory=Checks)
     steps: Steps = field(default_factory=Steps)
-    fine: Fine = field(default_factory=Fine)
-    span: OpenSpan = field(default_factory=OpenSpan)
+    day: OpenDay = field(default_factory=OpenDay)
     verdict: Verdict = field(default_factory=Verdict)
     fitness: Fitness = field(default_factory=Fitness)
     month: Month | None = None
@@ -47,8 +44,6 @@ class Live(Struct):
     # What the last `survey` notice said, and what the survey made of the tank yesterday.
     told_profile: Profile | None = None
     last_profile: Profile | None = None
-    # Litres a day that the fine witness has lately left unexplained, beyond what any chart might.
-    unexplained: float = 0.0
     delivered_today: float = 0.0
     last_gross: float = math.inf
     gross_before: float = math.inf
@@ -61,19 +56,13 @@ class Live(Struct):
 
 
 class Learnt(Struct):
-    """The part that changes about once a day."""
+    """The part that changes about once a day. `revision` moves when it does."""
 
     format: int = FORMAT
     revision: int = 0
-    fine: FineKnowledge = field(default_factory=FineKnowledge)
     books: Books = field(default_factory=Books)
-    line: Line = field(default_factory=Line)
+    nights: Nights = field(default_factory=Nights)
     history: History = field(default_factory=History)
-
-    @property
-    def version(self) -> int:
-        """Moves whenever any part does."""
-        return self.revision + self.fine.revision + self.books.revision
 
 
 class TankState(NamedTuple):
@@ -95,4 +84,4 @@ def carry_over_reset(old: TankState, fresh: TankState, is_removed: bool) -> None
     live.checks.deliveries, live.fitness.cause = before.checks.deliveries, before.fitness.cause
     fresh.learnt.history = old.learnt.history
     if live.month:
-        live.month.was_reset = True
+        live.month.was_reset, live.month.accounts.earlier = True, live.month.accounts.fitted

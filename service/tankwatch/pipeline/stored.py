@@ -6,7 +6,7 @@ from msgspec import Struct, field
 
 from tankwatch.mocpd.algorithm import Memory
 from tankwatch.packing import unpack
-from tankwatch.pipeline.migration import is_format_1, open_format_1, open_site_format_1
+from tankwatch.pipeline.migration import format_of, open_site, open_tank
 from tankwatch.pipeline.notifier import Condition
 from tankwatch.pipeline.state import FORMAT, Learnt, Live, TankState
 from tankwatch.reconcile.clocks import Watermark
@@ -36,10 +36,10 @@ class StoredTank(NamedTuple):
 
 def unpack_tank(stored: StoredTank) -> TankState:
     memory = unpack(stored.memory or b"", Memory)
-    if is_format_1(stored.live):
-        return TankState(*open_format_1(stored.live, stored.learnt or b""), memory, is_migrated=True)
+    if format_of(stored.live) < FORMAT:
+        return TankState(*open_tank(stored.live, stored.learnt or b""), memory, is_migrated=True)
     return TankState(unpack(stored.live, Live), unpack(stored.learnt or b"", Learnt), memory)
 
 
 def unpack_site(stored: bytes) -> SiteState:
-    return open_site_format_1(stored, SiteState) if is_format_1(stored) else unpack(stored, SiteState)
+    return open_site(stored, SiteState) if format_of(stored) < FORMAT else unpack(stored, SiteState)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from tankwatch import tuning
 from tankwatch.checks.level_falling import check_level_falling
 from tankwatch.errors import Rejected
-from tankwatch.estimate.change_points import ChangePoints, signature
+from tankwatch.estimate.nights.change_points import ChangePoints, signature
 from tankwatch.messages.events import Event
 from tankwatch.messages.records import CONSOLE_TICKET_ID, Delivery, Reset
 from tankwatch.messages.units import DAY, HOUR, rfc3339
@@ -92,7 +92,7 @@ class Tank:
         self._own = own.product, own.density, around.settings.has_sales_feed(self.site, tank)
         self.due = 0.0
         """How far the sales feed must get before another interval can close."""
-        self.stored_revisions = (state.learnt.version, state.memory.revision) if state else (-1, -1)
+        self.stored_revisions = (state.learnt.revision, state.memory.revision) if state else (-1, -1)
         self._adopt(state or self._blank_state())
 
     def _blank_state(self) -> TankState:
@@ -176,7 +176,9 @@ class Tank:
         if live.verdict.state == "leaking":
             self._notifier.end("level_falling", now)
         else:
-            self._notifier.report(check_level_falling(live.ledger.levels, sales_until, survey.resolution.step), now)
+            # The sales for the newest readings may not be due yet, from a till that is fast or that sends totals.
+            due = [level for level in live.ledger.levels if level.time <= now - survey.till.wait]
+            self._notifier.report(check_level_falling(due, sales_until, survey.resolution.step), now)
             if "level_falling" in live.conditions and not is_corrected and not survey.feed.is_dead:
                 settled = settled_until(live.ledger, survey.resolution.step, survey.trade.busiest)
         self.close_intervals(settled)
@@ -257,12 +259,11 @@ class Tank:
     def _correct(self, feed: str, time: float, sales: float, delivered: float) -> None:
         self._around.output.late[feed] += 1
         live, books = self.live, self.live.checks.deliveries
-        refund = live.steps.take_late_sale(time, sales)
+        refund = live.steps.sudden.take_late_sale(time, sales)
         if live.month:
-            live.month.accounts.correct(sales, delivered, refund)
-            live.month.had_sudden_loss = live.month.had_sudden_loss and (
-                not refund or live.month.accounts.sudden < -tuning.STEP_SMALL_L
-            )
+            live.month.accounts.correct(sales, delivered)
+            if refund:
+                live.month.take_back_sudden_loss(refund)
         books.cumulative_variance += sales - delivered * (time > books.tickets_matched_until)
         self._around.output.interval(
             self, Interval(time, time, "correction", sales - delivered, sales, delivered), None

@@ -18,17 +18,18 @@ def settled_until(ledger: Ledger, step: float, most_trade_lph: float) -> float:
     ends = _interval_ends(ledger.levels)
     hours = [(later.time - earlier.time) / HOUR for earlier, later in pairwise(ends)]
     falls = [earlier.gross - later.gross for earlier, later in pairwise(ends)]
-    most = max(tuning.BEYOND_PUMPS_LPH, tuning.BEYOND_TRADE_FACTOR * most_trade_lph)
+    most = max(tuning.UNKNOWN_TRADE_LPH, tuning.TRADE_PEAK_FACTOR * most_trade_lph)
     is_huge = [fall > most * span for fall, span in zip(falls, hours, strict=True)]
     newest = [
-        fall / span for fall, span in zip(falls[-tuning.STEADY_FALLS :], hours[-tuning.STEADY_FALLS :], strict=True)
+        fall / span
+        for fall, span in zip(falls[-tuning.PATTERN_INTERVALS :], hours[-tuning.PATTERN_INTERVALS :], strict=True)
     ]
-    slack = tuning.STEADY_SLACK_L + step
+    slack = tuning.FLAT_L + step
     is_steady = (
-        len(newest) == tuning.STEADY_FALLS
+        len(newest) == tuning.PATTERN_INTERVALS
         and min(newest) > tuning.LARGE_LPH
         and max(newest) - min(newest)
-        < slack / min(hours[-tuning.STEADY_FALLS :]) + tuning.STEADY_RATE_SHARE * min(newest)
+        < slack / min(hours[-tuning.PATTERN_INTERVALS :]) + tuning.EVEN_SHARE * min(newest)
     )
     if not (is_steady or any(is_huge)):
         return 0.0
@@ -41,7 +42,7 @@ def settled_until(ledger: Ledger, step: float, most_trade_lph: float) -> float:
         is_beside_huge = any(is_huge[max(index - 1, 0) : index + 2])
         if (
             falls[index] - sold
-            > rate * hours[index] * (1 + tuning.STEADY_RATE_SHARE) + slack + tuning.CHART_UNKNOWN_ERROR * sold
+            > rate * hours[index] * (1 + tuning.EVEN_SHARE) + slack + tuning.CHART_UNKNOWN_ERROR * sold
             and not is_beside_huge
         ):
             return 0.0

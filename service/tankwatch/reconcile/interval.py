@@ -32,6 +32,8 @@ class Interval(Struct, gc=False, omit_defaults=True):
     # The gauge says that a delivery is under way.
     flagged: bool = False
     temperature: float | None = None
+    # The reading had no temperature, so this is the last known one.
+    is_blank: bool = False
     # Litres at 15 °C for each gross litre.
     factor: float = 1.0
     height: float | None = None

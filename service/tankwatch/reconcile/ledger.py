@@ -110,7 +110,7 @@ class Ledger(Struct):
         density = density or density_of(product or self.product)
         per_degree = expansion(density)
         stray = self._inspect_between(index) if index > 1 else 0.0
-        if closing.temperature is None:
+        if is_blank := closing.temperature is None:
             closing.temperature = opening.temperature
         # A first temperature, like a new product, applies to both ends: it is not a change of stock.
         factor = correction_factor(per_degree, closing.temperature)
@@ -135,6 +135,7 @@ class Ledger(Struct):
             gross_change=gross_change,
             flagged=opening.filling or closing.filling,
             temperature=closing.temperature,
+            is_blank=is_blank,
             factor=(opening_factor + factor) / 2,
             height=closing.height,
             water=closing.water,

@@ -17,20 +17,20 @@ class Sold(Struct, gc=False, array_like=True):
     durations: Floats = field(default_factory=singles)
 
     def timing(self, start: float) -> tuple[float, float]:
-        """The most that one sale may have drawn before `start`, and the hours for which any nozzle was open."""
+        """The most that the sales may have drawn before `start`, and the hours for which any nozzle was open."""
         times, volumes, durations = self.times, self.volumes, self.durations
         earliest, pumped, straddle = math.inf, 0.0, 0.0
         # Newest first, so that sales that overlap count once.
         for at in range(len(times) - 1, -1, -1):
             ended, volume = times[at], volumes[at]
-            began = ended - (durations[at] or volume / tuning.PUMP_L_PER_S + tuning.PUMP_IDLING_S)
+            began = ended - (durations[at] or volume / tuning.PUMP_L_PER_S + 2 * tuning.HANG_UP_S)
             if began < earliest:
                 pumped += (ended if ended < earliest else earliest) - began
                 earliest = began
             if ended - start < tuning.LONGEST_SALE_S:
                 early = volume - (ended - start - tuning.HANG_UP_S) * tuning.SLOW_PUMP_L_PER_S
-                if early > straddle:
-                    straddle = early
+                if early > 0:
+                    straddle += early
         return straddle, pumped / HOUR
 
     def extend(self, more: "Sold") -> None:

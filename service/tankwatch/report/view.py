@@ -63,8 +63,7 @@ class TankView:
         live, learnt, memory = state.live, state.learnt, state.memory
         verdict, levels = live.verdict.announced, live.ledger.levels
         filled = min(len(memory.rows) / settings.parameters(site, tank).min_memory, 0.99) if memory.collecting else 1.0
-        days = learnt.fine.belief.days if learnt.fine.belief else 0
-        progress = min(max(days / tuning.LEARNING_D, len(learnt.books.spans) / tuning.BOOK_ENOUGH_SPANS), 1.0)
+        progress = min(max(len(learnt.nights.trend), len(learnt.books.trend)) / tuning.LEARNING_D, 1.0)
         learning = filled if settings.leaks.method == "paper" else progress
         return cls(
             site=site,

@@ -11,7 +11,7 @@ class Agreement(Struct, gc=False):
     It compares each block with the one before, so a steady loss of any size leaves it unchanged.
     """
 
-    share: float = tuning.AGREEMENT_AT_FIRST
+    share: float = tuning.AGREEMENT_REGAINED
     holds: bool = True
     hours: float = 0.0
     sales: float = 0.0
@@ -30,10 +30,9 @@ class Agreement(Struct, gc=False):
         more_sold, more_fallen = sales - self.last_sales, fall - self.last_fall
         self.last_sales, self.last_fall = sales, fall
         moved = abs(more_sold if more_sold * more_sold > more_fallen * more_fallen else more_fallen)
-        if more_sold and moved > tuning.AGREEMENT_SMALLEST_L + 3 * slack:
+        if more_sold and moved > tuning.SMALLEST_MOVE_L + 3 * slack:
             agrees = (
-                abs(more_fallen - more_sold)
-                < tuning.AGREEMENT_TOLERANCE * moved + slack + tuning.AGREEMENT_CHART * sales
+                abs(more_fallen - more_sold) < tuning.AGREEMENT_TOLERANCE * moved + slack + tuning.METER_ERROR * sales
             )
             self.share += (agrees - self.share) * tuning.AGREEMENT_PACE
             self.holds = self.share > (tuning.AGREEMENT_LOST if self.holds else tuning.AGREEMENT_REGAINED)
@@ -56,17 +55,17 @@ class SalesFeed(Struct, gc=False):
         if sales:
             self.lumps, self.lost, self.is_dead, self.has_spoken = 0, 0.0, False, True
             self.has_traded = True
-        elif fall > tuning.SMALLEST_LUMP_L + step:
+        elif fall > tuning.SMALLEST_SALE_L + step:
             self.lost += fall
             self.quiet_hours = 0.0
             # A leak runs at the same rate from one interval to the next. Sales do not.
-            if abs(rate - before) * hours > tuning.SMALLEST_LUMP_L + 1.2 * step + tuning.STEADY_SHARE * fall:
+            if abs(rate - before) * hours > tuning.SMALLEST_SALE_L + 1.2 * step + tuning.ALIKE_SHARE * fall:
                 self.lumps += 1
-                self.is_dead = self.is_dead or self.lumps >= tuning.LUMPS_OF_A_DEAD_FEED
+                self.is_dead = self.is_dead or self.lumps >= (tuning.PATTERN_INTERVALS if self.has_spoken else 2)
                 self.has_traded = self.has_traded or self.is_dead
         elif self.lumps:
             self.quiet_hours += hours
-            if self.quiet_hours > (tuning.DEAD_FEED_QUIET_H if self.is_dead else tuning.LUMPS_FORGOTTEN_H):
+            if self.quiet_hours > (24 * tuning.LEARNING_D if self.is_dead else tuning.NIGHT_H):
                 self.lumps, self.lost, self.is_dead = 0, 0.0, False
 
 
@@ -91,7 +90,9 @@ class Freeze(Struct, gc=False):
             if tuning.FINE_NOISE_L[0] < abs(move - self.last_move) < tuning.FINE_NOISE_L[1]:
                 self.restless += 1
             self.last_move, self.is_frozen = move, False
-            self.still_intervals, self.still_hours, self.flat_hours, self.flat_sales = 0, 0.0, 0.0, 0.0
+            self.still_intervals, self.still_hours, self.flat_hours = 0, 0.0, 0.0
+            # What has just fallen beyond its sales may be the next sale, which is stamped when it ends.
+            self.flat_sales = min(sales + move, 0.0)
             return False
         self.flat_hours += hours
         self.flat_sales += sales * (self.flat_hours > blur_hours / 2)
@@ -104,9 +105,9 @@ class Freeze(Struct, gc=False):
         self.is_frozen = (
             is_too_still
             or (
-                self.flat_sales > tuning.FLAT_SALES_L + 2 * step
+                self.flat_sales > tuning.SMALLEST_MOVE_L + 2 * step
                 and self.flat_hours > 2 * blur_hours
-                and (not blur_hours or self.flat_sales > tuning.TRADE_MARGIN_L)
+                and (not blur_hours or self.flat_sales > tuning.STEP_SINGLE_L)
             )
             or (trades and self.still_hours > tuning.STILL_WHILE_TRADING_H)
         )

@@ -71,7 +71,9 @@ def align(
 
     `is_blurred` says that the totals are too long to follow the level, so that only their sum can show their unit.
     """
-    litres = falls.litres.clip(0, 2 * np.sort(falls.litres)[len(falls.litres) * 9 // 10] + 1)
+    # A spike must not decide the matter. Its limit comes from the intervals with trade, which may be few.
+    trading = np.sort(falls.litres[falls.litres >= min(tuning.SMALLEST_SALE_L, falls.litres.max())])
+    litres = falls.litres.clip(0, 2 * trading[len(trading) * 9 // 10] + 1)
 
     def sold(aheads: Array) -> Array:
         return np.asarray(
@@ -101,12 +103,12 @@ def align(
         scales |= {scale for scale in (1.0, *_SCALES) if 1 / tuning.UNIT_RANGE < ratio / scale < tuning.UNIT_RANGE}
     (least, ahead), scale = min((best_ahead(scale), scale) for scale in sorted(scales))
     # Among hundreds of offsets, one fits a few intervals well by chance.
-    needed = tuning.BETTER_ALIGNMENT * (1 - tuning.CHANCE_FIT_INTERVALS / (len(litres) + tuning.CHANCE_FIT_INTERVALS))
+    needed = tuning.BETTER_ALIGNMENT * (1 - tuning.FEWEST_FALLS / (len(litres) + tuning.FEWEST_FALLS))
     explains = least < tuning.ALIGNED_MISFIT * scatter
     if scale != current.scale and not explains:
         ratio = litres.sum() / max(float(sold(np.array([current.ahead])).sum()), 1e-9)
         return Alignment(
-            current.ahead, scale if is_blurred and abs(ratio / scale - 1) < tuning.UNIT_TOLERANCE else current.scale
+            current.ahead, scale if is_blurred and abs(ratio / scale - 1) < tuning.DISPUTED_SHARE else current.scale
         )
     if scale == current.scale and not (explains and least < needed * now):
         return current

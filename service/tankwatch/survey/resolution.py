@@ -37,7 +37,7 @@ class Resolution(Struct):
         """Return the interval's rounding error worked out from the height, if that is finer."""
         move = abs(interval.gross_change)
         if move < 1e-6:
-            self.still_for, self.is_varied = 2 * tuning.STEP_MEMORY_INTERVALS, True
+            self.still_for, self.is_varied = 2 * tuning.GAUGE_MEMORY_INTERVALS, True
         else:
             self._divide(round(move * _HUNDREDTHS))
             if move < self.smallest:
@@ -45,9 +45,9 @@ class Resolution(Struct):
             # A tank that is leaking fast never stands still, but whole gallons give themselves away.
             self.gallon_moves = self.gallon_moves + 1 if -0.011 < math.remainder(move, US_GALLON) < 0.011 < move else 0
             if self.gallon_moves == 3:
-                self.smallest, self.still_for = min(self.smallest, US_GALLON), 2 * tuning.STEP_MEMORY_INTERVALS
+                self.smallest, self.still_for = min(self.smallest, US_GALLON), 2 * tuning.GAUGE_MEMORY_INTERVALS
         self.count += 1
-        if self.count % tuning.STEP_MEMORY_INTERVALS == 0 and self.smallest < tuning.MILLIMETRE_STEP_L:
+        if self.count % tuning.GAUGE_MEMORY_INTERVALS == 0 and self.smallest < tuning.MILLIMETRE_STEP_L:
             self.smallest_before, self.smallest = self.smallest, tuning.MILLIMETRE_STEP_L
         if self.lattice:
             self.step = self.lattice
@@ -57,7 +57,7 @@ class Resolution(Struct):
             return None
         self.still_for -= 1
         step = min(self.smallest, self.smallest_before)
-        if self.still_for == 2 * tuning.STEP_MEMORY_INTERVALS - 2 and not interval.sales:
+        if self.still_for == 2 * tuning.GAUGE_MEMORY_INTERVALS - 2 and not interval.sales:
             # The first move after standing still is usually one step. The smallest ever seen may be a glitch, or
             # come from a narrower part of the tank.
             usual = self.usual_move or step

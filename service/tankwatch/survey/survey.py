@@ -30,6 +30,7 @@ class Survey(Struct):
     held: list[Interval] = []
     reading_period: float = 0.0
     flagged_hours: float = 0.0
+    load_until: float = 0.0
     plain_hours: float = 0.0
     rests_until: float = 0.0
     # The change since the gauge froze, and the likely error of the sales counted up to the last reading.
@@ -87,7 +88,9 @@ class Survey(Struct):
         if not is_resting or self.freeze.flat_hours:
             is_resting = False
             self._study_gauge(seen, stated)
-        if raw.gross_change > RISE_L or raw.flagged or self.flagged_hours or not is_resting or hours * HOUR > GAP:
+        if self.temperature == "gross" and not self.thermometer.is_alive(raw, seen.change, self.feed.has_traded):
+            _ignore_temperature(seen)
+        if seen.change > RISE_L / 2 or raw.flagged or self.flagged_hours or not is_resting or hours * HOUR > GAP:
             self._find_delivery(seen)
         self._weigh_sales(seen, stated, is_resting)
         self.unplaced = unplaced
@@ -105,7 +108,6 @@ class Survey(Struct):
         seen.thawed = was_frozen and not seen.frozen
         rounding = None if seen.frozen else resolution.observe(raw)
         seen.step = resolution.coarseness if stated.volume_step is None else stated.volume_step
-        seen.rounding = resolution.step**2 / 6 if rounding is None and not seen.step else 0.0
         use = (
             self.thermometer.use
             if seen.frozen
@@ -113,21 +115,23 @@ class Survey(Struct):
         )
         if stated.temperature and raw.temperature is not None:
             use = stated.temperature
-        if use == "net" or use == "useless":
-            seen.sales /= 1.0 if use == "net" else raw.factor
+        if use == "net":
             seen.change, seen.expansion = raw.gross_change + seen.sales, 0.0
-        else:
+        elif use == "gross":
             seen.temperature_step = self.thermometer.step_litres(raw)
+        else:
+            _ignore_temperature(seen)
         seen.change += rounding or 0.0
-        seen.has_fine_temperature = use == "gross" or use == "net"
-        seen.fresh, self.temperature = seen.fresh or (self.temperature or use) != use, use
+        # The stock is on another scale if it was at 15 °C all along.
+        seen.fresh = seen.fresh or {use, self.temperature} == {"gross", "net"}
+        self.temperature = use
         # Studying costs as much as judging. A gauge that has long needed no correction is studied one day in four.
         if use != "gross" or resolution.step or seen.step or seen.temperature_step or seen.sparse:
             self.plain_hours = self.rests_until = 0.0
         elif raw.end >= self.rests_until:
             self.plain_hours += seen.hours
-            if self.plain_hours >= 24 * tuning.LEARNS_DAILY_FOR_D and self.thermometer.is_proven:
-                self.plain_hours = 24.0 * (tuning.LEARNS_DAILY_FOR_D - 1)
+            if self.plain_hours >= 24 * tuning.FAMILIAR_D and self.thermometer.is_proven:
+                self.plain_hours = 24.0 * (tuning.FAMILIAR_D - 1)
                 self.rests_until = raw.end + (tuning.LEARNS_EVERY_D - 1) * DAY
 
     def _scales(self, stated: Stated) -> tuple[float, float]:
@@ -137,25 +141,30 @@ class Survey(Struct):
 
     def _find_delivery(self, seen: Surveyed) -> None:
         raw = seen.raw
-        rose = raw.gross_change > RISE_L + seen.step / 2
+        rose, change = raw.gross_change > RISE_L + seen.step / 2, seen.change
         self.flagged_hours = self.flagged_hours + seen.hours if raw.flagged else 0.0
         seen.flag_is_stuck = self.flagged_hours > max(tuning.LONGEST_DELIVERY_H, 2.5 * seen.hours)
         if seen.frozen or seen.thawed:
             self.frozen_change += seen.change
         if seen.thawed or (seen.hours * HOUR > GAP and not seen.frozen):
             # Over a long interval, sales can hide the rise.
-            change = self.frozen_change if seen.thawed else seen.change
+            change = self.frozen_change if seen.thawed else change
             hidden = change - tuning.HIDDEN_DELIVERY_SALES * seen.sales - 2 * (seen.unplaced + self.unplaced)
             rose = rose or (hidden > tuning.SMALLEST_DELIVERY_L + seen.step and self.agreement.holds)
             self.frozen_change = 0.0
         seen.filling = rose or (raw.flagged and not seen.flag_is_stuck)
+        # The end of a load may be less than the sales beside it, and a slow gauge goes on rising.
+        goes_on = raw.start == self.load_until and seen.change > RISE_L / 2 and not seen.sparse
+        if goes_on or (seen.filling and change > tuning.SMALLEST_LOAD_L):
+            seen.filling = seen.is_load = True
+            self.load_until = raw.end
 
     def _weigh_sales(self, seen: Surveyed, stated: Stated, is_resting: bool) -> None:
         """Say how far the sales can be believed, and what trade could have taken if they cannot."""
         raw, hours, sales, till, trade, feed = seen.raw, seen.hours, seen.sales, self.till, self.trade, self.feed
         period, agreement, fall = till.period, self.agreement, sales - seen.change
         is_gap = hours * HOUR > 2.5 * self.reading_period
-        seen.usual_fall, seen.most_fall = trade.expect(raw.end, hours, is_gap)
+        seen.usual_fall, seen.most_fall = trade.expect(raw.end, hours, is_gap, not raw.gross_change)
         # A sale may be under way at the reading. The more trade, the likelier and the larger.
         under_way = math.sqrt(sales / hours * tuning.UNDER_WAY_L_H) if sales > 0 else 0.0
         if not (seen.filling or seen.frozen or seen.thawed or raw.blind):
@@ -172,13 +181,11 @@ class Survey(Struct):
         if stated.has_sales_feed and agreement.holds and not feed.is_dead:
             seen.trusted, seen.timed = True, not period
         else:
+            seen.is_disputed = stated.has_sales_feed and not feed.is_dead
             seen.is_unmetered = not (feed.is_dead and feed.has_spoken)
             seen.unreported = feed.lost if feed.is_dead and stated.has_sales_feed else 0.0
         seen.lag_hours = (period if period > self.reading_period else self.reading_period) / HOUR
-        if period > GAP and not seen.sparse:
-            seen.is_quiet_hour = seen.unplaced <= self.unplaced and seen.unplaced < sales + 1
-        else:
-            seen.is_quiet_hour = trade.is_quiet_hour(raw.end) or self.reading_period > tuning.BOOK_DAY_H * HOUR / 2
+        seen.closing_time, seen.mean_fall = trade.closing_time, trade.mean * hours
         seen.unplaced = seen.unplaced or under_way
 
     def profile(self, stated: Stated) -> Profile:
@@ -189,13 +196,18 @@ class Survey(Struct):
         return Profile(
             reading_period=round(self.reading_period / HALF_HOUR) * HALF_HOUR,
             step_l=round(self.resolution.coarseness if stated.volume_step is None else stated.volume_step, 1),
-            temperature=self.temperature or "gross",
+            temperature="none" if self.thermometer.has_failed else self.temperature or "gross",
             sales=sales,
             sales_period=self.till.period,
             till_ahead=round(self.till.ahead / MINUTE) * MINUTE,
             sales_scale=round(sales_scale, 3),
             stock_scale=round(stock_scale, 3),
         )
+
+
+def _ignore_temperature(seen: Surveyed) -> None:
+    """Stock and sales stay at the last temperature's scale, so that they still match, and only its change is undone."""
+    seen.change, seen.expansion, seen.has_fine_temperature = seen.change + seen.expansion, 0.0, False
 
 
 def _stock_in_litres(raw: Interval, scale: float) -> Interval:

@@ -65,9 +65,9 @@ class Surveyed(Struct, gc=False):
     """The litres that one step of a rounded temperature is worth."""
     step: float = 0.0
     """What is left of the gauge's step once the height has been used."""
-    rounding: float = 0.0
-    """The variance, in L², that rounding adds to this interval beyond the usual."""
     filling: bool = False
+    is_load: bool = False
+    """The rise is large enough to be a delivery. A smaller one may be an error that will go again."""
     flag_is_stuck: bool = False
     frozen: bool = False
     """The closing reading only repeats an earlier one."""
@@ -77,6 +77,8 @@ class Surveyed(Struct, gc=False):
     """The sales explain the fall in level, over the spans that they cover."""
     timed: bool = False
     """They also do so within this one interval."""
+    is_disputed: bool = False
+    """Sales are reported, but they do not follow the level."""
     is_unmetered: bool = False
     """The tank has no usable sales as a rule, so its trade shows only in its level."""
     unreported: float = 0.0
@@ -88,11 +90,13 @@ class Surveyed(Struct, gc=False):
     unplaced: float = 0.0
     """The likely error, in litres, of the sales counted up to the closing reading."""
     usual_fall: float = 0.0
+    mean_fall: float = 0.0
+    """What trade takes in so long, at this hour and over the whole day."""
     most_fall: float = 0.0
     """The most that trade could take from the tank in this interval."""
-    is_quiet_hour: bool = False
-    """The closing reading is as good a one as the day offers to close the books on."""
+    closing_time: float = 0.0
+    """The seconds into the UTC day at which its quietest hours end."""
     realigned: bool = False
     """The till has just been found to be on another clock or period than was thought."""
     fresh: bool = False
-    """The corrections have changed, so what was learnt under the old ones no longer holds."""
+    """The units have changed, so what was learnt under the old ones no longer holds."""

@@ -50,6 +50,30 @@ class Thermometer(Struct, gc=False):
     yesterday: tuple[float, float, float] | None = None
     net_log_odds: float = 0.0
     transfer: float = 0.0
+    # The temperature that it has kept, for how long, and the longest that it has lately kept one while working.
+    kept: float | None = None
+    kept_hours: float = 0.0
+    usual_kept_hours: float = 0.0
+    has_failed: bool = False
+
+    def is_alive(self, interval: Interval, change: float, trades: bool) -> bool:
+        """Whether this interval's change of temperature can be believed. `change` is its variance if so."""
+        hours, celsius, before = (interval.end - interval.start) / HOUR, interval.temperature, self.kept
+        is_stuck = self.kept_hours > max(tuning.SHORTEST_DAY_H, 2 * self.usual_kept_hours) and trades
+        if celsius == before or celsius is None or before is None:
+            self.kept, self.kept_hours = celsius, self.kept_hours + hours
+            # No load leaves the temperature just as it was.
+            if is_stuck and self.has_changed and (interval.is_blank or change > tuning.SMALLEST_LOAD_L):
+                self.has_failed = True
+            return not (is_stuck or (interval.is_blank and trades))
+        if not self.has_failed:
+            self.usual_kept_hours = max(self.usual_kept_hours * (1 - hours / 24 / tuning.MONTH_D), self.kept_hours)
+        was_failed, self.kept, self.kept_hours, self.has_failed = self.has_failed, celsius, 0.0, False
+        # Fuel that really warms this fast swells as it does so.
+        is_jump = abs(celsius - before) > tuning.AIR_SWING_C_PER_H * (hours + 0.5) and change < RISE_L + abs(
+            interval.expansion or 0.0
+        )
+        return not (was_failed or (is_jump and abs(change + (interval.expansion or 0.0)) < abs(change)))
 
     def observe(self, interval: Interval, step: float, trades: bool) -> TemperatureUse:
         celsius, before = interval.temperature, self.last if interval.start == self.last_at else None
@@ -61,8 +85,8 @@ class Thermometer(Struct, gc=False):
         if before is not None and (move := abs(celsius - before)) > 1e-6:
             self.finest = min(move, self.finest * tuning.FINEST_CREEP) if self.has_changed else move
             self.has_changed = True
-        if self.fine_for < tuning.FINE_THERMOMETER_INTERVALS // 2 and not _is_round(celsius):
-            self.fine_for = tuning.FINE_THERMOMETER_INTERVALS
+        if self.fine_for < tuning.GAUGE_MEMORY_INTERVALS // 2 and not _is_round(celsius):
+            self.fine_for = tuning.GAUGE_MEMORY_INTERVALS
         elif self.fine_for:
             self.fine_for -= 1
         hours = (interval.end - interval.start) / HOUR
@@ -82,7 +106,7 @@ class Thermometer(Struct, gc=False):
                 self.quiet += 1
                 self.runs += interval.start != self.quiet_until
                 self.quiet_until = interval.end
-        if self.hours >= tuning.USUAL_DAY_H:
+        if self.hours >= 24:
             self._end_day(step, self.step_litres(interval), expansion(interval.density) * interval.gross)
         if not self.fine_for if self.has_changed else trades:
             self.use = "coarse"
@@ -106,7 +130,7 @@ class Thermometer(Struct, gc=False):
 
     def _end_day(self, step: float, temperature_step: float, litres_per_degree: float) -> None:
         hours = self.hours
-        if self.quiet_hours >= tuning.QUIET_HOURS_A_DAY and step < tuning.FINE_ENOUGH_STEP_L:
+        if self.quiet >= tuning.PATTERN_INTERVALS - 1 and step < tuning.FINE_ENOUGH_STEP_L:
             # Along a run the readings' errors cancel, all but those at its two ends.
             noise = max(self.squares / self.quiet - (self.rise / self.quiet) ** 2, step**2 / 6) * max(self.runs, 1)
             today = (self.swelling / hours, self.rise / self.quiet_hours, noise / self.quiet_hours**2)
@@ -116,7 +140,7 @@ class Thermometer(Struct, gc=False):
                 self.swing / hours > tuning.AIR_SWING_C_PER_H and self.quiet_hours * tuning.QUIET_MOVE_L < expected
             )
             # Fuel that moves within a manifold changes the total by the difference between its tanks' charts.
-            is_still = abs(self.transfer) * tuning.CHARTS_DIFFER < tuning.THERMAL_SIGNAL_LPH * self.quiet_hours
+            is_still = abs(self.transfer) * tuning.METER_ERROR < tuning.THERMAL_SIGNAL_LPH * self.quiet_hours
             # Under a large leak only the slowest falls count as quiet, and those are alike whatever the temperature.
             is_still = is_still and self.rise / self.quiet > -tuning.QUIET_MOVE_L / 2
             if is_still and self.yesterday is not None:

@@ -9,10 +9,12 @@ from msgspec import Struct, field
 from tankwatch import tuning
 from tankwatch.messages.units import DAY, HOUR
 from tankwatch.packing import Floats, doubles
-from tankwatch.reconcile.interval import GAP, RISE_L, Interval
+from tankwatch.reconcile.interval import GAP, HALF_HOUR, RISE_L, Interval
 from tankwatch.reconcile.sold import Sold
 from tankwatch.survey.alignment import Alignment, Falls, align, cumulative, period_of
 from tankwatch.survey.surveyed import Stated
+
+_SHARE_OF_A_DAY = HALF_HOUR / DAY
 
 
 class Till(Struct):
@@ -89,13 +91,13 @@ class Till(Struct):
 
     def check(self, now: float, sales: float, fall: float, agrees: bool) -> None:
         """Call the next examination early if the sales fit the level worse than they did."""
-        error = abs(fall - sales) / (sales + fall + tuning.TILL_SMALL_TRADE_L) if fall > 0 else 0.0
-        self.misfit += (error - self.misfit) * tuning.TILL_MISFIT_PACE
+        error = abs(fall - sales) / (sales + fall + tuning.STEP_SMALL_L) if fall > 0 else 0.0
+        self.misfit += (error - self.misfit) * _SHARE_OF_A_DAY
         if self.examined_from or now < self.next_try:
             return
         if self.settled_misfit > self.misfit:
-            self.settled_misfit += (self.misfit - min(self.settled_misfit, 1.0)) * tuning.TILL_MISFIT_PACE
-        if not agrees or self.misfit > tuning.TILL_WORSE * self.settled_misfit + tuning.TILL_GOOD_MISFIT:
+            self.settled_misfit += (self.misfit - min(self.settled_misfit, 1.0)) * _SHARE_OF_A_DAY
+        if not agrees or self.misfit > tuning.TILL_WORSE * self.settled_misfit + tuning.METER_ERROR:
             self.next_examination = now
 
     def _examine(self, now: float, stated: Stated, reading_period: float) -> None:
@@ -124,7 +126,7 @@ class Till(Struct):
             )
         has_moved = before != (self.ahead, self.scale)
         is_sure = is_enough and (is_whole or (has_moved and self.is_examined)) and len(times) > tuning.FEWEST_TOTALS + 2
-        if is_sure or age > tuning.LONGEST_EXAMINATION_D * DAY or len(times) > tuning.MOST_EXAMINED_SALES:
+        if is_sure or age > tuning.EXAMINED_EVERY_D * DAY or len(times) > tuning.MOST_EXAMINED_SALES:
             self._finish(now, has_moved)
 
     def _finish(self, now: float, has_moved: bool) -> None:

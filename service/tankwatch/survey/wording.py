@@ -51,7 +51,7 @@ def describe(profile: Profile) -> list[str]:
     """One sentence for each way in which the data differs from the ideal."""
     sentences = (
         profile.reading_period > HALF_HOUR and f"It is read every {duration(profile.reading_period)}.",
-        profile.step_l > tuning.NOTABLE_STEP_L and f"Its volume moves in steps of {profile.step_l:g} L.",
+        profile.step_l > tuning.FLAT_L and f"Its volume moves in steps of {profile.step_l:g} L.",
         profile.temperature == "none" and _TEMPERATURE["none"],
         profile.sales == "missing" and _SALES["missing"],
         profile.sales_period and f"Its sales are totals over {duration(profile.sales_period)}.",
@@ -65,7 +65,7 @@ def is_news(profile: Profile, told: Profile) -> bool:
         told.till_ahead
     ):
         return True
-    if max(profile.step_l, told.step_l) > max(2 * min(profile.step_l, told.step_l), tuning.NOTABLE_STEP_L):
+    if max(profile.step_l, told.step_l) > max(2 * min(profile.step_l, told.step_l), tuning.FLAT_L):
         return True
     # A dead sales feed has a notice of its own.
     if (profile.sales == "mismatch") != (told.sales == "mismatch"):

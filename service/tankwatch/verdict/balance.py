@@ -1,6 +1,10 @@
 """Where a month's variance went. Every litre is in exactly one part, and negative is missing."""
 
+import math
+import operator
+
 from msgspec import Struct, field
+from msgspec.structs import astuple
 
 from tankwatch import tuning
 from tankwatch.estimate.evidence import Explained
@@ -32,6 +36,10 @@ class Accounts(Struct):
     meter: float = 0.0
     temperature: float = 0.0
     fitted: Explained = field(default_factory=Explained)
+    # What had been fitted when the witnesses were last made to start afresh.
+    earlier: Explained = field(default_factory=Explained)
+    # With no usable sales, the fitted litres were first counted as trade.
+    out_of_trade: float = 0.0
     # The variance, in L², of sales that may have been counted on the wrong side of a delivery.
     doubt: float = 0.0
 
@@ -46,7 +54,7 @@ class Accounts(Struct):
         self.temperature += by_temperature
         self.meter += raw.variance + raw.delivered - seen.change - by_temperature
         self.delivery -= raw.delivered
-        if seen.filling:
+        if seen.is_load or (seen.filling and raw.delivered):
             self.delivery += seen.change
             self.doubt += 2 * seen.unplaced**2 + seen.thawed * seen.usual_fall**2
             # Across a gap in the readings, what a ticket has over the rise may have gone in any way at all.
@@ -55,27 +63,25 @@ class Accounts(Struct):
         elif seen.is_unmetered:
             self.meter += seen.change
 
-    def explain(self, parts: Explained, seen: Surveyed) -> None:
-        self.fitted.add(parts)
-        if seen.is_unmetered:
-            self.meter -= parts.meter + parts.chart + parts.temperature + parts.vapour + parts.leak
+    def explain(self, parts: Explained, is_unmetered: bool) -> None:
+        """`parts` are of the whole month so far, as far as the witnesses remember it."""
+        parts = Explained(*map(operator.add, astuple(parts), astuple(self.earlier)))
+        self.fitted, self.out_of_trade = parts, is_unmetered * math.fsum(astuple(parts))
 
     def lose_suddenly(self, litres: float, seen: Surveyed) -> None:
         self.sudden -= litres
         if seen.is_unmetered:
             self.meter += litres
 
-    def correct(self, sales: float, delivered: float, refund: float) -> None:
-        """A record came late. `refund` is the part of a sudden loss that it accounts for."""
+    def correct(self, sales: float, delivered: float) -> None:
+        """A record came late."""
         self.variance += sales - delivered
         self.delivery -= delivered
-        self.sudden = min(self.sudden + refund, 0.0)
 
-    def balance(self, fitted: Explained | None = None) -> Balance:
-        """`fitted` replaces what the fine witness explained."""
-        fitted = fitted or self.fitted
+    def balance(self) -> Balance:
+        fitted = self.fitted
         parts = {
-            "meter_l": self.meter + fitted.meter,
+            "meter_l": self.meter + fitted.meter - self.out_of_trade,
             "chart_l": fitted.chart,
             "delivery_l": self.delivery,
             "temperature_l": self.temperature + fitted.temperature,

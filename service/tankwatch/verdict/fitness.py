@@ -7,7 +7,7 @@ from msgspec import Struct
 from scipy.special import ndtri
 
 from tankwatch import tuning
-from tankwatch.estimate.fine_knowledge import FineKnowledge
+from tankwatch.estimate.evidence import Rate
 from tankwatch.messages.events import REGULATORY_RATE_LPH
 from tankwatch.messages.units import DAY
 from tankwatch.reconcile.interval import GAP
@@ -39,18 +39,14 @@ REMEDIES: dict[Cause, str] = {
     "sales_totals": "Its sales come as totals. Send each sale with its time.",
     "noisy_data": "Its readings scatter widely. Have the probe, the meters and the tank's chart checked.",
 }
-_THRESHOLD_SIGMAS = float(ndtri(1 - tuning.MONTH_FALSE_ALARM))
+THRESHOLD_SIGMAS = float(ndtri(1 - tuning.MONTH_FALSE_ALARM))
 
 
-def fine_month_error(known: FineKnowledge) -> float:
-    """The standard error, in L/h, that a month like the fine witness's recent days would give."""
-    if known.information <= 0:
-        return math.inf
-    return math.sqrt(1 / (tuning.MONTH_D * known.information) + known.spread**2)
-
-
-def is_fit(month_error: float) -> bool:
-    return 2 * _THRESHOLD_SIGMAS * month_error <= REGULATORY_RATE_LPH
+def rate_of_month(books: Rate, nights: Rate) -> Rate:
+    """That of the sharper witness. The books decide where the two differ, and only they can show a gain."""
+    differ = abs(books.rate - nights.rate) > (tuning.AGREES_SIGMAS + 1) * math.hypot(books.error, nights.error)
+    is_gain = nights.rate < -THRESHOLD_SIGMAS * nights.error and books.error < math.inf
+    return books if differ or is_gain or books.error < nights.error else nights
 
 
 def weakest_link(profile: Profile) -> Cause:
@@ -74,8 +70,10 @@ class Fitness(Struct, gc=False):
     watched_from: float = 0.0
     judged_at: float = 0.0
     relearnt_at: float = 0.0
+    # The standard error, in L/h, that a month of this data would give.
+    month_error: float = math.inf
 
-    def assess(self, now: float, month_error: float, profile: Profile, is_frozen: bool) -> None:
+    def assess(self, now: float, profile: Profile, is_frozen: bool) -> None:
         self.watched_from = self.watched_from or now
         # A tank that is learning its corrected data afresh keeps its standing meanwhile.
         if now - self.relearnt_at < tuning.UNJUDGED_D * DAY and self.detectable is not None:
@@ -83,14 +81,14 @@ class Fitness(Struct, gc=False):
         patience = (
             tuning.UNJUDGED_SPARSE_D if profile.reading_period > GAP and not is_frozen else tuning.UNJUDGED_D
         ) * DAY
-        is_judged = now - self.judged_at < patience and month_error < math.inf
-        self.detectable = round(2 * _THRESHOLD_SIGMAS * month_error, 3) if is_judged else None
+        is_judged = now - self.judged_at < patience and self.month_error < math.inf
+        self.detectable = round(2 * THRESHOLD_SIGMAS * self.month_error, 3) if is_judged else None
         limit = REGULATORY_RATE_LPH * (tuning.FIT_AGAIN_SHARE if self.cause else 1.0)
         if self.detectable is not None and self.detectable <= limit:
             self.cause = None
         elif (
             self.cause
-            or now - self.watched_from >= tuning.FITNESS_GRACE_D * DAY
+            or now - self.watched_from >= (tuning.LEARNING_D + 2) * DAY
             or (is_frozen and not is_judged and self.judged_at)
         ):
             self.cause = "gauge_frozen" if is_frozen and not is_judged else weakest_link(profile)

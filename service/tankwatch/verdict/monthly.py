@@ -4,14 +4,14 @@ import math
 from datetime import timedelta
 
 from msgspec import Struct, field
-from scipy.special import stdtrit
 
 from tankwatch import tuning
-from tankwatch.estimate.evidence import Explained, Rate
+from tankwatch.estimate.evidence import Rate
 from tankwatch.messages.events import REGULATORY_RATE_LPH
 from tankwatch.messages.units import DAY, utc
 from tankwatch.survey.surveyed import Surveyed
 from tankwatch.verdict.balance import Accounts, Balance
+from tankwatch.verdict.fitness import THRESHOLD_SIGMAS
 from tankwatch.verdict.history import MonthlyResult, Outcome
 from tankwatch.verdict.state import Verdict
 
@@ -33,18 +33,13 @@ REASONS: dict[str, tuple[Outcome, str]] = {
 
 
 class Month(Struct):
-    """What a month has held so far. The first sums are of the fine witness's daily rates, weighted by precision."""
+    """What a month has held so far."""
 
     name: str
     ends_at: float
-    days: int = 0
-    weight: float = 0.0
-    total: float = 0.0
-    squares: float = 0.0
     accounts: Accounts = field(default_factory=Accounts)
     first_data_at: float = 0.0
     data_hours: float = 0.0
-    fitted_with_sales_hours: float = 0.0
     had_leak: bool = False
     had_clear_day: bool = False
     had_sudden_loss: bool = False
@@ -66,33 +61,20 @@ class Month(Struct):
             self.data_hours += seen.hours if seen.hours < 2 * seen.lag_hours else seen.lag_hours
         if verdict.state == "leaking":
             self.had_leak = True
-        elif "fine" not in verdict.charges:
+        elif "steady" not in verdict.charges:
             self.had_clear_day = True
 
-    def add_rate(self, rate: float, variance: float) -> None:
-        self.days += 1
-        self.weight += 1 / variance
-        self.total += rate / variance
-        self.squares += rate * rate / variance
+    def take_back_sudden_loss(self, litres: float) -> None:
+        self.accounts.sudden = min(self.accounts.sudden + litres, 0.0)
+        self.had_sudden_loss = self.had_sudden_loss and self.accounts.sudden < -tuning.STEP_SMALL_L
 
-    def fine_rate(self, usual: float, spread: float) -> Rate | None:
-        """One month cannot tell a steady harmless loss from a leak, so the `spread` of that counts as error."""
-        if self.days < tuning.MONTH_FEWEST_RATES:
-            return None
-        rate = self.total / self.weight
-        measured = max((self.squares - rate * self.total) / (self.days - 1), 1.0) / self.weight
-        variance = measured + spread**2
-        # A tank that loses less than the usual harmless loss has not gained.
-        rate = rate if rate > 0 else min(rate + usual, 0.0)
-        # The freedom is Welch and Satterthwaite's.
-        return Rate(rate=rate, error=math.sqrt(variance), freedom=(self.days - 1) * (variance / measured) ** 2)
-
-    def result(self, rate: Rate | None, fitted: Explained | None, verdict: Verdict, is_limited: bool) -> MonthlyResult:
-        balance = self.accounts.balance(fitted)
+    def result(self, rate: Rate, verdict: Verdict, is_limited: bool) -> MonthlyResult:
+        balance = self.accounts.balance()
         measured = threshold = detectable = None
-        if rate is not None:
-            threshold = round(float(stdtrit(rate.freedom, 1 - tuning.MONTH_FALSE_ALARM)) * rate.error, 3)
-            measured, detectable = round(rate.rate, 3), 2 * threshold
+        if rate.error < math.inf:
+            forgotten = -self.accounts.earlier.leak / max(self.data_hours, 24.0)
+            measured, threshold = round(rate.rate + forgotten, 3), round(THRESHOLD_SIGMAS * rate.error, 3)
+            detectable = 2 * threshold
         days = round(self.data_hours / 24)
         is_whole = (
             days >= tuning.MONTH_FEWEST_D and self.first_data_at < self.starts_at + tuning.MONTH_LATEST_START_D * DAY
@@ -102,7 +84,7 @@ class Month(Struct):
             "leaking": self.had_leak and verdict.state == "leaking" and days > 0,
             "loss": measured is not None and threshold is not None and measured >= threshold,
             "gain": measured is not None and threshold is not None and -measured >= threshold,
-            "lasting_loss": is_whole and not self.had_clear_day and not self.had_leak and "fine" in verdict.charges,
+            "lasting_loss": is_whole and not (self.had_clear_day or self.had_leak or verdict.reason == "line_leak"),
             "too_few_days": not is_whole,
             "leak_ended": self.had_leak,
             "suspected": verdict.state == "suspected",

@@ -1,15 +1,19 @@
 """A tank's leak state.
 
-Each witness that sees a loss brings a charge, and the state is that of the gravest. Only the same witness can drop its
-charge, and only on evidence that could have shown the loss: two clean days, two of whose stretches had the fuel as
-high as where the loss was last seen. A level below the hole, a frozen gauge and silence clear nothing.
+A ruling of loss brings a charge, of a steady loss or of a sudden one, and the state is that of the graver. A charge is
+dropped only on evidence that could have shown the loss: some clean days, two of which had the fuel as high as where the
+loss was last seen. A level below the hole, a frozen gauge and silence clear nothing.
 """
+
+from typing import Literal
 
 from msgspec import Struct
 
 from tankwatch import tuning
-from tankwatch.estimate.evidence import Evidence, Witness
 from tankwatch.messages.events import LeakState
+from tankwatch.verdict.table import Ruling
+
+Kind = Literal["steady", "sudden"]
 
 
 class Published(Struct, gc=False):
@@ -24,7 +28,7 @@ class Published(Struct, gc=False):
 
 
 class Charge(Struct, gc=False):
-    """One witness's case against a tank."""
+    """The case against a tank, for one kind of loss."""
 
     is_leak: bool
     rate: float
@@ -33,33 +37,42 @@ class Charge(Struct, gc=False):
     clean_hours: float = 0.0
     retests: int = 0
     last_volume: float = 0.0
+    # The nights have seen it, so they can see it end. The books can tell only that a long loss has become smaller.
+    is_nightly: bool = False
 
     @staticmethod
-    def lowest_seen(evidence: Evidence, rate: float) -> float:
+    def lowest_seen(volume: float, hours: float, rate: float) -> float:
         """A loss that stops dead was repaired, so the level may be lower by what one more stretch of it took."""
-        taken = 1.5 * rate * min(evidence.hours, tuning.SAME_LEVEL_H)
-        return evidence.volume * (1 - tuning.SAME_LEVEL_SHARE) - taken
+        return volume * (1 - tuning.SAME_LEVEL_SHARE) - rate * min(hours, 24.0)
 
-    def follow(self, evidence: Evidence) -> bool:
+    def follow(self, ruling: Ruling) -> bool:
         """Return whether the charge can be dropped."""
-        volume, has_refilled = evidence.volume, evidence.volume > (1 + tuning.REFILL_SHARE) * self.last_volume > 0
-        self.last_volume = volume
-        is_likely = evidence.chance_of_loss >= tuning.CLEARED_CHANCE
-        if is_likely and evidence.recent_rate >= tuning.LOSS_SEEN_SHARE * self.rate:
-            self.volume, self.clean_hours, self.retests = (
-                min(self.volume, self.lowest_seen(evidence, self.rate)),
-                0.0,
-                0,
-            )
+        newest, chance = ruling.evidence.newest, ruling.chance
+        if (by_nights := ruling.chance_by_nights) is not None:
+            self.is_nightly = self.is_nightly or by_nights > tuning.SUSPECTED_CHANCE
+            chance = by_nights if self.is_nightly and ruling.state == "tight" else chance
+        if not newest.hours:
             return False
-        self.clean_hours += evidence.hours
-        if evidence.recent_rate > tuning.LOSS_GONE_SHARE * self.rate + 2 * evidence.recent_error and is_likely:
+        volume, has_refilled = newest.volume, newest.volume > self.last_volume + tuning.SMALLEST_LOAD_L
+        has_refilled, self.last_volume = has_refilled and self.last_volume > 0, volume
+        # The end of a large loss is plain, even while the witnesses cannot yet rule out a small one.
+        is_likely = chance >= min(tuning.CALM_CHANCE * max(self.rate / tuning.LEAKING_LPH / 2, 1.0), 0.5)
+        if is_seen := newest.rate >= self.rate / 2 and (is_likely or newest.rate > tuning.LARGE_LPH):
+            self.volume = min(self.volume, self.lowest_seen(volume, newest.hours, min(newest.rate, self.rate)))
+        # A loss that has only slowed is not over, but it says nothing of how low the hole is.
+        if is_seen or newest.rate - tuning.GATE_SIGMAS * newest.error > tuning.LEAKING_LPH:
+            self.clean_hours, self.retests = 0.0, 0
             return False
+        self.clean_hours += newest.hours
         if volume >= self.volume:
             self.retests += 1
         elif has_refilled and volume >= tuning.REFILLED_SHARE * self.volume:
             self.retests += 2
-        return not is_likely and self.retests >= 2 and self.clean_hours >= tuning.CLEAN_H
+        # The smaller the loss, the longer an error can hide it.
+        is_long = self.clean_hours >= max(
+            tuning.SHORTEST_LEVEL_H, tuning.OUTGROWN_L[1] / max(self.rate, tuning.SUSPECTED_LPH)
+        )
+        return not is_likely and self.retests >= 2 and is_long
 
 
 class Verdict(Struct):
@@ -74,7 +87,7 @@ class Verdict(Struct):
     published: Published | None = None
     # That of the last alert.
     reason: str = "leak_rate"
-    charges: dict[Witness, Charge] = {}
+    charges: dict[Kind, Charge] = {}
     # The fastest that subscribers have been led to expect of this leak.
     told_rate: float = 0.0
 
@@ -93,35 +106,26 @@ class Verdict(Struct):
             reason=last.reason,
         )
 
-    def would_rise(self, evidence: Evidence) -> bool:
-        charge = self.charges.get(evidence.witness)
-        if evidence.shows_leak:
-            return charge is None or not charge.is_leak
-        return charge is None and evidence.chance_of_loss > tuning.SUSPECTED_CHANCE
-
-    def weigh(self, evidence: Evidence) -> LeakState:
+    def weigh(self, kind: Kind, ruling: Ruling) -> LeakState:
         """Return the state that the tank should now be in."""
-        charges, witness = self.charges, evidence.witness
-        if self.would_rise(evidence):
-            rate = evidence.loss.rate
-            charges[witness] = Charge(is_leak=evidence.shows_leak, rate=rate, volume=Charge.lowest_seen(evidence, rate))
-        elif witness in charges and charges[witness].follow(evidence):
-            del charges[witness]
+        charges, evidence, is_leak = self.charges, ruling.evidence, ruling.state == "leaking"
+        charge, newest, rate = charges.get(kind), evidence.newest, evidence.loss.rate
+        if ruling.state != "tight" and (charge is None or is_leak > charge.is_leak):
+            charges[kind] = Charge(is_leak, rate, Charge.lowest_seen(newest.volume, newest.hours, rate))
+        elif charge and charge.follow(ruling):
+            del charges[kind]
         if charges:
-            return (
-                "leaking"
-                if self.state == "leaking" or any(charge.is_leak for charge in charges.values())
-                else "suspected"
-            )
+            is_leak = self.state == "leaking" or any(charge.is_leak for charge in charges.values())
+            return "leaking" if is_leak else "suspected"
         return "learning" if self.state == "learning" and not evidence.is_enough else "tight"
 
-    def worsened_rate(self, evidence: Evidence) -> float | None:
+    def worsened_rate(self, ruling: Ruling) -> float | None:
         """The new rate, if a leak now runs much faster than was announced. A burst has a notice of its own."""
-        if self.state != "leaking" or evidence.witness == "steps" or not evidence.shows_leak:
+        if self.state != "leaking" or ruling.state != "leaking" or ruling.reason not in ("leak_rate", "large_loss"):
             return None
-        rate = evidence.recent_rate if evidence.witness == "fine" else evidence.loss.rate
-        error = evidence.recent_error if evidence.witness == "fine" else 0.0
-        if rate - 3 * error < tuning.WORSENED_FACTOR * self.told_rate + tuning.WORSENED_LPH:
+        newest = ruling.evidence.newest
+        rate = min(newest.rate, ruling.evidence.loss.high)
+        if rate - 3 * newest.error < tuning.WORSENED_FACTOR * (self.told_rate + tuning.LEAKING_LPH):
             return None
         self.told_rate = rate
         return rate

@@ -35,22 +35,16 @@ class Chart(Struct):
         uncertainty = np.where(known[_bins(volumes)], tuning.CHART_KNOWN_ERROR, tuning.CHART_UNKNOWN_ERROR)
         return np.interp(volumes, volume / sold, error / sold) + self.bias, uncertainty
 
-    @property
-    def mean_error(self) -> float:
-        """The part that does not depend on the level, which is put down to the meters."""
-        sold, _, error = self.sums.sum(axis=1).tolist()
-        return float(error / sold + self.bias) if sold else 0.0
-
     def learn(self, volumes: Array, sales: Array, errors: Array, predicted: Array) -> None:
         bins = _bins(volumes)
         sold = self.sums[0, bins]
         settled = sold >= 4 * tuning.CHART_KNOWN_AFTER_L
         if (litres := float(sales @ settled)) > 0:
             surprise = float((errors - predicted * sales) @ settled) / litres
-            surprise = max(-tuning.BIAS_MOST_SURPRISE, min(tuning.BIAS_MOST_SURPRISE, surprise))
-            self.jitter += (abs(self.bias + surprise - self.latest) - self.jitter) / tuning.BIAS_JITTER_MEMORY_D
+            surprise = max(-tuning.METER_ERROR, min(tuning.METER_ERROR, surprise))
+            self.jitter += (abs(self.bias + surprise - self.latest) - self.jitter) / tuning.MONTH_D
             self.latest = self.bias + surprise
-            self.bias += surprise * min(litres / (litres + tuning.BIAS_MEMORY_L), tuning.BIAS_FASTEST_PACE)
+            self.bias += surprise * min(litres / (litres + tuning.BIAS_MEMORY_L), 1 / tuning.LEARNING_D)
         # A full bin stops learning. If it went on, a slow drift of the meters would become the chart.
         open_sales = sales * (sold < tuning.CHART_MEMORY_L)
         if not np.count_nonzero(open_sales):

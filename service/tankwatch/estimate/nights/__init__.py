@@ -1,0 +1,1 @@
+"""The nights: what a tank loses while nothing is sold."""

@@ -1,0 +1,1 @@
+"""The steps: what goes within hours."""

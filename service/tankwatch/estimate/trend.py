@@ -1,0 +1,265 @@
+"""The last weeks of a witness's spans, and the steady loss in them. The books and the nights each have their own.
+
+For a span of h hours in which the tank holds a share v of its most,
+
+    loss = level h v^p + baseline(t) h + warming + the witness's own errors
+
+`level` is the leak of a full tank, and is found by levels.py. `baseline` is a harmless loss that stays near the usual
+one. `warming` is whatever starts with a load and dies away: part is alike from load to load, and part is each load's
+own. It is allowed far more where the thermometer could not be used.
+"""
+
+import math
+from dataclasses import dataclass
+from dataclasses import field as plain_field
+
+import numpy as np
+from msgspec import Struct, field
+
+from tankwatch import tuning
+from tankwatch.estimate.day import Day
+from tankwatch.estimate.errors import Errors, extra_variances, whitening
+from tankwatch.estimate.evidence import UNKNOWN, Evidence, Explained, Loss, Rate, Stretch
+from tankwatch.estimate.levels import Scan, scan
+from tankwatch.messages.units import DAY
+from tankwatch.packing import Array
+
+# END and LOAD are day numbers. A witness's own columns follow these.
+SHARED_COLUMNS = 14
+END, HOURS, LOSS, VOLUME, LOAD, UNSEEN, ODD_SWELLING, PUMP, QUICK, MIDDLE, SLOW, HELD, COST, EXTRA = range(14)
+_FIRST = np.array((tuning.WANDER_LPH / 2, *[tuning.WARMING_SHARE] * 3)) ** 2
+_UNSEEN = tuning.UNSEEN_WARMING_SHARE * np.array([[0.1], [0.4], [1.0]])
+# Counted from a recent date, single precision holds a time to within a minute.
+_EPOCH_DAYS = 20_000
+_MOST_PASSES = 4
+
+
+def day_number(time: float) -> float:
+    return time / DAY - _EPOCH_DAYS
+
+
+def usual_loss(density: float) -> float:
+    """A tight tank's steady loss, which is mostly vapour."""
+    return tuning.VAPOUR_LPH * (density < tuning.VOLATILE_BELOW_KG_M3)
+
+
+@dataclass(slots=True)
+class Fitted:
+    """A trend's spans under its errors. The kernels are the witness's own, then a quick wander and the warmings."""
+
+    spans: Array
+    unit: Array
+    errors: Errors
+    baseline: Array
+    sizes: Array
+    new_hours: float = 0.0
+    found: Scan = plain_field(init=False)
+    precision: Array = plain_field(init=False)
+    scaled: Array = plain_field(init=False)
+
+    def part(self, kernels: slice) -> Array:
+        """The litres of each span that these kernels account for."""
+        return np.asarray(self.sizes[kernels] @ (self.errors.kernels[kernels] @ self.scaled))
+
+    def inside(self, start: float, end: float) -> Array:
+        middles = self.spans[END] - self.spans[HOURS] / 48
+        return np.asarray((middles > day_number(start)) & (middles <= day_number(end)))
+
+    def mean_rate(self, start: float, end: float) -> Rate:
+        """Between two times, whatever it was outside them. A harmless loss counts, and its spread counts as error."""
+        spans, inside = self.spans, self.inside(start, end)
+        if (hours := float(spans[HOURS] @ inside)) < 2 * tuning.SHORTEST_DAY_H:
+            return UNKNOWN
+        whiten, leaked = whitening(self.errors.covariance(self.sizes), spans[EXTRA]), spans[HELD] * self.unit
+        columns = whiten @ (np.array((inside, ~inside)) * spans[HOURS]).T
+        cover = np.linalg.inv(columns.T @ columns + np.eye(2) * 1e-9)[0]
+        rate = float(cover @ columns.T @ whiten @ (spans[LOSS] - leaked) + leaked @ inside / hours)
+        # Fewer days than a month are scaled to what a whole one would give.
+        days = min((spans[END, -1] - spans[END, 0] + 1) / tuning.MONTH_D, 1.0)
+        unseen = tuning.MONTH_UNSEEN_LPH * float(spans[UNSEEN, inside].mean())
+        return Rate(rate, math.sqrt(max(cover[0], 0.0) * days + tuning.MONTH_HARMLESS_LPH**2 + unseen**2))
+
+    def explain(self, inside: Array, usual_lph: float) -> Explained:
+        vapour = self.baseline @ self.scaled + self.part(slice(-4, -3)) + usual_lph * self.spans[HOURS]
+        leaked = self.spans[HELD] * self.unit
+        is_leak = np.abs(self.spans[HELD]) > tuning.SUSPECTED_LPH
+        return Explained(
+            temperature=-float(self.part(slice(-3, None)) @ inside),
+            vapour=-float((vapour + leaked * ~is_leak) @ inside),
+            leak=-float((leaked * is_leak) @ inside),
+        )
+
+    def rise_since(self, start: float) -> Rate:
+        spans, found = self.spans, self.found
+        first = int((spans[END] - spans[HOURS] / 48).searchsorted(start))
+        if first == len(self.unit):
+            return UNKNOWN
+        # The witnesses may date one loss a few days apart.
+        earlier = spans[HELD, :first][spans[END, :first] > start - tuning.ONSETS_DIFFER_D]
+        if first < found.first < len(self.unit) - 1 and spans[END, found.first] < start + tuning.ONSETS_DIFFER_D:
+            first = found.first
+        share, information = self.unit[first:].sum() / spans[HOURS, first:].sum(), found.information[first]
+        level = found.scores[first] / information - (earlier.min() if len(earlier) else 0.0)
+        return Rate(float(level * share), float(share / math.sqrt(information)))
+
+
+class Trend(Struct):
+    """`table` has one array a column. LOSS is beyond the usual harmless one."""
+
+    table: Array = field(default_factory=lambda: np.empty((0, 0), np.float32))
+    sizes: Array | None = None
+    # The level before the oldest span, and the day number at which its loss began.
+    carried: float = 0.0
+    began: float = 0.0
+    # The spans since the last fit, and whether that found nothing to follow.
+    unfitted: int = 0
+    is_calm: bool = False
+
+    def __len__(self) -> int:
+        return int(self.table.shape[1])
+
+    def append(self, day: Day, end: float, hours: float, loss: float, *more: float) -> None:
+        """`more` is the volume, the load's time, the pump's hours, the three warmings, and the witness's columns."""
+        volume, load, pump, quick, middle, slow, *own = more
+        count, table = len(self), self.table
+        shared = (day_number(end), hours, loss - usual_loss(day.last.raw.density) * hours, volume, day_number(load))
+        thermal = (not day.last.has_fine_temperature, day.odd_swelling * hours, pump, quick, middle, slow)
+        # It starts with the level and the doubt of those before it.
+        held, extra = (table[HELD, -1], table[EXTRA, -2:].min()) if count else (self.carried, 0.0)
+        span = np.array((*shared, *thermal, held, 0.0, extra, *own), np.float32)[:, None]
+        if count == tuning.KEPT_SPANS:
+            if self.carried <= tuning.SUSPECTED_LPH:
+                self.began = float(table[END, 0] - table[HOURS, 0] / 24)
+            self.carried, table = float(table[HELD, 0]), table[:, 1:]
+        self.table = np.concatenate((table, span), axis=1) if count else span
+        self.unfitted += 1
+
+    @property
+    def is_due(self) -> bool:
+        """Fitting is costly, and a loss takes days to count. So a calm tank is fitted only every few days."""
+        return self.unfitted >= (tuning.LEARNS_EVERY_D if self.is_calm else 1)
+
+    def is_current(self, now: float) -> bool:
+        return bool(len(self)) and day_number(now) - float(self.table[END, -1]) < tuning.UNJUDGED_SPARSE_D
+
+    def hold(self, level: float, since: float) -> None:
+        """Take up a loss that was announced before these spans were fitted."""
+        first = int(self.table[END].searchsorted(day_number(since))) if len(self) else 0
+        if not first:
+            self.carried, self.began = level, day_number(since)
+        if len(self):
+            self.table[HELD, first:] = level
+
+    def fit(self, spans: Array, own: Errors) -> Fitted:
+        """Find the levels and learn the errors. `spans` is the table in double precision."""
+        fitted = self._prepare(spans, own)
+        days, unit = np.minimum(spans[HOURS] / 24, 2.0), fitted.unit
+        for _ in range(_MOST_PASSES):
+            held, covariance = spans[HELD].copy(), fitted.errors.covariance(fitted.sizes) + fitted.baseline
+            # No hole is ideal, and a change may fall anywhere inside its first span.
+            leaked, jumps = held * unit, (held - np.concatenate(((self.carried,), held[:-1]))) * unit
+            whiten = whitening(covariance, spans[EXTRA] + (tuning.SHAPE_ERROR * leaked) ** 2 + jumps * jumps / 8)
+            fitted.found = found = scan(whiten, spans[LOSS], unit, held, spans[COST], days, self.carried)
+            self._take_up(spans, found)
+            precision = fitted.precision = whiten.T @ whiten
+            scaled = fitted.scaled = precision @ (spans[LOSS] - spans[HELD] * unit)
+            variances = 1 / precision.diagonal()
+            extra = extra_variances(scaled * variances, np.maximum(variances - spans[EXTRA], 1e-6 * variances))
+            sizes = fitted.errors.learn(fitted.sizes, precision, scaled, int(np.count_nonzero(extra > variances / 2)))
+            moves = np.abs(extra - spans[EXTRA]) + ((spans[HELD] - held) * unit) ** 2
+            is_settled = (moves < variances).all() and (sizes < 2 * fitted.sizes).all()
+            spans[EXTRA] = extra
+            if is_settled:
+                break
+            fitted.sizes = sizes
+        fitted.new_hours = float(spans[HOURS, len(self) - self.unfitted :].sum())
+        if self.unfitted:
+            self.sizes, self.table[HELD : EXTRA + 1] = sizes.astype(np.float32), spans[HELD : EXTRA + 1]
+            self.is_calm = len(self) > tuning.FAMILIAR_D and found.chance_of_loss < tuning.CALM_CHANCE
+            self.unfitted = 0
+        return fitted
+
+    def _prepare(self, spans: Array, own: Errors) -> Fitted:
+        hours, count = spans[HOURS], len(own.first)
+        by_hours, fading = hours[:, None] * hours, np.exp(np.abs(spans[END, :, None] - spans[END]) / -tuning.WANDER_D)
+        alike = (np.abs(spans[LOAD, :, None] - spans[LOAD]) < 0.01) + np.sqrt(np.sqrt(fading))
+        warmings = spans[QUICK : SLOW + 1]
+        kernels = np.empty((count + 4, len(hours), len(hours)))
+        kernels[:count] = own.kernels
+        quick = fading * fading
+        quick *= quick
+        np.multiply(by_hours, quick * quick, out=kernels[count])
+        np.multiply(warmings[:, :, None] * warmings[:, None], alike, out=kernels[count + 1 :])
+        if spans[UNSEEN].any():
+            unseen = warmings * spans[UNSEEN] * _UNSEEN
+            own.fixed[:] += unseen.T @ unseen * alike
+        errors = Errors(own.fixed, kernels, np.concatenate((own.first, _FIRST)))
+        fill = (spans[VOLUME] / max(spans[VOLUME].max(), 1.0)).clip(0.01)
+        unit, ullage = hours * fill**tuning.HEAD_POWER, tuning.ULLAGE_LPH * (fill.mean() - fill)
+        baseline = by_hours * (tuning.BASELINE_LPH**2 + tuning.WANDER_LPH**2 * fading + ullage[:, None] * ullage)
+        return Fitted(spans, unit, errors, baseline, errors.first if self.sizes is None else self.sizes.astype(float))
+
+    def _take_up(self, spans: Array, found: Scan) -> None:
+        first, held, costs = found.first, spans[HELD], spans[COST]
+        held[first:], costs[first:], costs[first] = found.level, 0.0, found.cost
+        # A level that is over within days was an error. Left out of the levels, it teaches how large those can be.
+        previous = first - 1
+        while previous > 0 and held[previous - 1] == held[previous]:
+            previous -= 1
+        if previous > 0 and spans[HOURS, previous:first].sum() < tuning.SHORTEST_LEVEL_H:
+            held[previous:first], costs[previous:first] = held[previous - 1], 0.0
+
+    def testify(self, fitted: Fitted, now: float) -> Evidence:
+        spans, found, unit, today = fitted.spans, fitted.found, fitted.unit, day_number(now)
+        hours, variance = spans[HOURS], 1 / fitted.precision[-1, -1]
+        newest = (fitted.scaled[-1] * variance + spans[HELD, -1] * unit[-1]) / hours[-1]
+        evidence = Evidence(
+            chance_of_loss=found.chance_of_loss,
+            chance_of_leak=found.chance_of_leak,
+            newest=Stretch(fitted.new_hours, float(newest), math.sqrt(variance) / hours[-1], float(spans[VOLUME, -1])),
+            is_enough=len(self) >= tuning.LEARNING_D,
+            rise_since=lambda hours_ago: fitted.rise_since(today - hours_ago / 24),
+            rate_between=fitted.mean_rate,
+        )
+        if found.chance_of_loss > 0.5 and found.level > 0:
+            self._describe_loss(evidence, fitted, today)
+        return evidence
+
+    def first_of_loss(self, fitted: Fitted) -> int:
+        """A loss began after the last level that was at rest, or so much larger that it was another loss."""
+        held = fitted.spans[HELD, : fitted.found.first]
+        quiet = np.flatnonzero((held <= tuning.SUSPECTED_LPH) | (held > tuning.WORSENED_FACTOR * fitted.found.level))
+        return int(quiet[-1]) + 1 if len(quiet) else 0
+
+    def _describe_loss(self, evidence: Evidence, fitted: Fitted, today: float) -> None:
+        spans, found, first = fitted.spans, fitted.found, self.first_of_loss(fitted)
+        hours, leaked = spans[HOURS], spans[HELD] * fitted.unit
+        # What each span seemed to lose, once the errors that are understood are taken out.
+        apparent = leaked + fitted.part(slice(-4, -3)) + fitted.scaled / fitted.precision.diagonal()
+        unbegun = (1 - min(max(apparent[first] / max(leaked[first], 1e-9), 0.0), 1.0)) * bool(first)
+        seen = float(hours[first:].sum() - unbegun * hours[first])
+        rate = float(leaked[first:].sum() / hours[first:].sum())
+        is_older = not first and self.carried > tuning.SUSPECTED_LPH
+        began = self.began if is_older else float(spans[END, first] - (1 - unbegun) * hours[first] / 24)
+        margin = 2 * math.hypot(found.information[found.first] ** -0.5, tuning.SHAPE_ERROR * rate)
+        high = max(rate, found.level) + margin
+        evidence.loss = Loss(rate, max(rate - margin, 0.0), high, 24 * (today - began), rate * seen)
+        evidence.hours_seen, evidence.pump_hours = seen, float(spans[PUMP, first:].sum())
+        # Until the tank has been seen at rest for a while, nobody knows what its errors can do.
+        evidence.untried = max(1 - first / tuning.FAMILIAR_D, 0.0)
+        evidence.imitable = _largest_gain(apparent[:first], hours[:first], seen) + float(
+            spans[ODD_SWELLING, first:].sum()
+        )
+        evidence.imitable += evidence.untried * tuning.UNTRIED_L
+
+
+def _largest_gain(losses: Array, hours: Array, within_hours: float) -> float:
+    """A tank cannot make fuel, so the most that it seemed to gain in so many hours is how much error can do."""
+    if not len(losses):
+        return 0.0
+    gains = np.median(losses / hours) * hours - losses
+    # The largest single span may be a record that is simply wrong, so it counts as the second largest.
+    gains = np.minimum(gains, np.sort(gains)[-2:][0])
+    totals, times = (np.concatenate(((0.0,), column.cumsum())) for column in (gains, hours))
+    apart = times - times[:, None]
+    return float(((totals - totals[:, None]) * (apart >= 0) * (apart <= within_hours + 24)).max())
