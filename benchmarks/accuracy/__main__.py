@@ -6,13 +6,20 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks.accuracy import ablation, habits, methods, outside, series, service
+from benchmarks.accuracy import ablation, habits, methods, outside, series, service, unnamed
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks.accuracy")
 parser.add_argument("--hasc", type=Path, help="CSV with the columns magnitude and change")
 parser.add_argument("--fleet", type=Path, help="a folder like the output of `tankwatch simulate`, from elsewhere")
 parser.add_argument("--books", type=Path, help="a folder with real daily books: inventory, sales and deliveries")
-PARTS = {"habits": habits, "service": service, "ablation": ablation, "methods": methods, "series": series}
+PARTS = {
+    "habits": habits,
+    "unnamed": unnamed,
+    "service": service,
+    "ablation": ablation,
+    "methods": methods,
+    "series": series,
+}
 parser.add_argument("--only", choices=PARTS, action="append")
 arguments = parser.parse_args()
 

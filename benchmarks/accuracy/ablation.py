@@ -4,29 +4,31 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.accuracy.fleets import MOCPD_PART, WITHOUT, run_fleet
+from benchmarks.accuracy.fleets import MOCPD_PART, run_fleet
 from benchmarks.accuracy.habits import TRIAL, count
 from benchmarks.common import markdown, record
-from tankwatch.lab.simulator.scenario import Gauge, Habit, LeakShape
+from tankwatch.lab.simulator.scenario import TUNED_ON, Gauge, Habit, LeakShape
 from tankwatch.messages.units import DAY
 
-MIXED = replace(TRIAL, seed=3003, days=92, tanks_per_group=20, mixed=True)
+SMALL = replace(TRIAL, seed=3003, days=92)
 _CAP_DAYS = 30
-# The cases that a part exists for. The mixed estate has few of them, or none.
-OWN_CASES = {
+# Each part is switched off on a case that it exists for.
+CASES = {
+    "the books": ("60 L a day taken past the meter", {"leak": LeakShape.past_meter, "groups_gph": (0.66, 0.0)}),
+    "the nights": ("Rough meters", {"habits": (Habit.rough_meters,)}),
+    MOCPD_PART: ("Never idle, with rough meters", {"habits": (Habit.rough_meters,), "never_idle": True}),
     "the till's correction": ("A till in another zone", {"habits": (Habit.till_in_another_zone,)}),
-    "the books": ("Daily books", {"habits": (Habit.daily_books,)}),
-    "the books' veto": ("Net volumes, with the survey of them switched off", {"habits": (Habit.net_volume,)}),
-    "vapour": ("Heavy vapour", {"habits": (Habit.heavy_vapour,)}),
-    "the learnt chart": ("Never idle, with rough meters", {"habits": (Habit.rough_meters,), "never_idle": True}),
-    "the wandering baseline": ("Harmless shifts twice as large", {"shift_scale": 2}),
-    "holes in the wall": ("A hole in mid-wall", {"leak": LeakShape.mid_wall}),
+    "the thermometer's survey": ("Net volumes", {"habits": (Habit.net_volume,)}),
+    "the watch on the thermometer": ("A thermometer that sticks", {"habits": (Habit.stuck_thermometer,)}),
     "the finer height": ("A gauge in whole gallons", {"gauge": Gauge.gallon}),
-    "the large-loss check": ("A leak of 3 gal/h", {"groups_gph": (3.0, 0.0)}),
+    "the learnt chart": ("Never idle, with rough meters", {"habits": (Habit.rough_meters,), "never_idle": True}),
+    "what trails the sales": ("A gauge that shows a running mean", {"habits": (Habit.damped_gauge,)}),
+    "the pump's time": ("A line leak of 3 gal/h", {"leak": LeakShape.line, "groups_gph": (3.0, 0.0)}),
+    "apparent gains": ("Random faults", {"unnamed": TUNED_ON, "tanks_per_group": 24}),
+    "even losses": ("A leak of 3 gal/h", {"groups_gph": (3.0, 0.0)}),
+    "jumps in the chart": ("A chart that jumps", {"habits": (Habit.chart_jump,)}),
 }
-# The veto guards against habits that the survey does not know, so the survey is made to miss one.
-ALSO_WITHOUT = {"the books' veto": ["the thermometer's survey"]}
-HEADINGS = ("Days to `leaking`, capped at 30", "False alerts a tank")
+HEADINGS = ("Days to any alert", "Days to `leaking`", "False alerts a tank")
 
 
 def first_alert(truth, outcome, states):
@@ -38,6 +40,10 @@ def first_alert(truth, outcome, states):
 def delays(tanks, states=("leaking",)):
     found = [(truth, first_alert(truth, outcome, states)) for truth, outcome, _ in tanks if truth.start]
     return np.clip([(a.detected_at.timestamp() - t.start) / DAY if a else np.inf for t, a in found], 0, _CAP_DAYS)
+
+
+def alert_delays(tanks):
+    return delays(tanks, ("suspected", "leaking"))
 
 
 def onset_errors(tanks):
@@ -59,32 +65,24 @@ def change(without, whole):
 
 
 def parts_table(pool):
-    whole, measures = run_fleet(pool, MIXED), (delays, false_alerts)
-    rows = [("With everything", *(f"{np.mean(measure(whole)):.2f}" for measure in measures))]
-    for part in WITHOUT:
-        tanks = run_fleet(pool, MIXED, [part])
-        rows.append((f"Without {part}", *(change(measure(tanks), measure(whole)) for measure in measures)))
-    return markdown(("", *HEADINGS), rows)
-
-
-def own_cases_table(pool):
     rows = []
-    for part, (name, differences) in OWN_CASES.items():
-        scenario, others = replace(MIXED, mixed=False, **differences), ALSO_WITHOUT.get(part, [])
-        whole, without = run_fleet(pool, scenario, others), run_fleet(pool, scenario, [*others, part])
-        rows.append((f"Without {part}", name, *(change(of(without), of(whole)) for of in (delays, false_alerts))))
+    for part, (name, differences) in CASES.items():
+        scenario = replace(SMALL, **differences)
+        whole, without = run_fleet(pool, scenario), run_fleet(pool, scenario, [part])
+        changes = (change(of(without), of(whole)) for of in (alert_delays, delays, false_alerts))
+        rows.append((f"Without {part}", name, *changes))
     return markdown(("", "Case", *HEADINGS), rows)
 
 
 def mocpd_table(pool):
-    leaks = replace(TRIAL, seed=3007, days=75, tanks_per_group=64, groups_gph=(0.2,))
+    leaks = replace(TRIAL, seed=3007, days=75, tanks_per_group=48, groups_gph=(0.2,))
     probes = replace(TRIAL, seed=3008, days=80, tanks_per_group=32, groups_gph=(0.0,), habits=(Habit.new_probe,))
     (whole, without), (noisy, noisy_without) = (
         [run_fleet(pool, scenario, parts) for parts in ([], [MOCPD_PART])] for scenario in (leaks, probes)
     )
     measures = {
         "Error in the onset, days": (onset_errors, whole, without),
-        "Days to the first alert": (lambda tanks: delays(tanks, ("suspected", "leaking")), whole, without),
+        "Days to the first alert": (alert_delays, whole, without),
         "Days to `leaking`": (delays, whole, without),
         "False alerts a tank, when a probe's noise triples": (false_alerts, noisy, noisy_without),
     }
@@ -107,4 +105,3 @@ def mocpd_table(pool):
 def report(pool):
     record("accuracy.md", "mocpd", mocpd_table(pool))
     record("accuracy.md", "ablation", parts_table(pool))
-    record("accuracy.md", "own cases", own_cases_table(pool))

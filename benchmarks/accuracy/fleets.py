@@ -1,60 +1,36 @@
 """Runs the service over simulated fleets, whole or with parts switched off."""
 
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from functools import partial
 from unittest.mock import patch
 
 import numpy as np
 
-from tankwatch import tuning
-from tankwatch.estimate import belief, hypotheses
-from tankwatch.estimate.tank_model import THERMAL, VAPOUR, TankModel
+from tankwatch.estimate.evidence import UNKNOWN
 from tankwatch.lab.evaluation import run
 from tankwatch.lab.simulator.fleet import simulate_site
 from tankwatch.settings.pipeline import PipelineSettings
 
 
-def _bottom_only():
-    odds = hypotheses.ONSET_ODDS * ~hypotheses.IN_WALL + 1e-20
-    return patch.object(belief, "ONSET_ODDS", odds / odds.sum())
-
-
-def _without_effects(part):
-    covariates = TankModel.covariates
-
-    def fewer(model, rows):
-        columns = covariates(model, rows)
-        columns[part] = 0
-        return columns
-
-    return patch.object(TankModel, "covariates", fewer)
-
-
-@contextmanager
-def _fixed_baseline():
-    with patch.object(tuning, "BASELINE_WANDER_LPH", 0.0), patch.object(belief, "_SHIFT_VARIANCE", np.zeros((3, 1))):
-        yield
-
-
-def _nothing(target):
-    return partial(patch, f"tankwatch.{target}", lambda *_: None)
+def _nothing(target, instead=None):
+    return f"tankwatch.{target}", lambda *_: instead
 
 
 MOCPD_PART = "MOCPD"
 WITHOUT = {
-    MOCPD_PART: _nothing("pipeline.judge.Judge._hear_change"),
+    "the books": _nothing("estimate.books.Books.testify"),
+    "the nights": _nothing("estimate.nights.witness.Nights.measure"),
+    MOCPD_PART: _nothing("estimate.nights.change_points.ChangePoints.observe_day", ()),
     "the till's correction": _nothing("survey.till.Till.take"),
-    "the thermometer's survey": partial(patch, "tankwatch.survey.thermometer.Thermometer.observe", lambda *_: "gross"),
-    "the books": _nothing("estimate.books.Books._fit"),
-    "the books' veto": _nothing("estimate.books.Books.contradicts"),
-    "temperature and settling": partial(_without_effects, THERMAL),
-    "vapour": partial(_without_effects, VAPOUR),
-    "the learnt chart": _nothing("estimate.chart.Chart.learn"),
-    "the outlier gate": partial(patch, "tankwatch.estimate.gate._SIGMAS_SQUARED", 1e12),
-    "the wandering baseline": _fixed_baseline,
-    "holes in the wall": _bottom_only,
-    "the finer height": partial(patch, "tankwatch.survey.resolution.Resolution.height_is_finer", False),
-    "the large-loss check": _nothing("estimate.fine.find_large_loss"),
+    "the thermometer's survey": _nothing("survey.thermometer.Thermometer.observe", "gross"),
+    "the watch on the thermometer": _nothing("survey.thermometer.Thermometer.is_alive", True),
+    "the finer height": ("tankwatch.survey.resolution.Resolution.height_is_finer", False),
+    "the learnt chart": _nothing("estimate.nights.chart.Chart.learn"),
+    "what trails the sales": _nothing("estimate.nights.witness.Nights._learn_trailing"),
+    "the pump's time": _nothing("estimate.nights.witness._pumping_since", UNKNOWN),
+    "apparent gains": _nothing("estimate.trend._largest_gain", 0.0),
+    "even losses": _nothing("estimate.steps.even.Even.hear"),
+    "jumps in the chart": _nothing("estimate.steps.past.Past.take_for_chart"),
 }
 
 
@@ -63,7 +39,7 @@ def _run_site(scenario, without, keep_samples, settings, index):
     pairs = {truth.tank: [truth.tank + "a", truth.tank + "b"] for truth in site.truths if scenario.manifolds}
     with ExitStack() as switched_off:
         for part in without:
-            switched_off.enter_context(WITHOUT[part]())
+            switched_off.enter_context(patch(*WITHOUT[part]))
         outcomes = run(
             site.records(), PipelineSettings(sites={site.id: {"manifolds": pairs}}, **settings), keep_samples
         )

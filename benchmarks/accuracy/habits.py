@@ -87,6 +87,8 @@ def report(pool):
     cases = {
         "Line leak of 3 gal/h": line,
         "Line leak, and sales have `started_at`": replace(line, habits=(Habit.sale_starts,)),
+        "Line leak, with rough meters": replace(line, habits=(Habit.rough_meters,)),
+        "60 L a day taken past the meter": replace(TRIAL, leak=LeakShape.past_meter, groups_gph=(0.66, 0.0)),
         "Growing for 30 days (35 are allowed)": replace(TRIAL, leak=LeakShape.growing),
         "Hole in mid-wall": replace(TRIAL, leak=LeakShape.mid_wall),
         "Never idle": replace(TRIAL, never_idle=True),
