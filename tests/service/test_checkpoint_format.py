@@ -51,7 +51,7 @@ def contains(new, old):
         return all(name in new and contains(new[name], value) for name, value in old.items())
     if isinstance(old, list):
         return len(new) >= len(old) and all(map(contains, new, old))
-    return new == old
+    return new == old or repr(new) == repr(old) == "nan"
 
 
 def test_nothing_stored_is_dropped_on_reading():

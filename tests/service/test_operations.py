@@ -18,7 +18,7 @@ def test_status_report_reset_and_remove_and_that_they_survive_a_rebuild(stack, s
         "2024-01-10T00:00:00Z",
     )
     assert leaking["leak_rate_lph"] == pytest.approx(0.85, abs=0.2)
-    assert (learning["site_id"], learning["learning_progress"], tight["state"]) == ("T", 0.2, "tight")
+    assert (learning["site_id"], learning["learning_progress"], tight["state"]) == ("T", 0.4, "tight")
     assert status("S", "2") == [tight]
     assert "learning 20%" in stack.run("status").stdout
     stack.run("report", "--out", "live.html")

@@ -89,7 +89,8 @@ class Even(Struct, gc=False):
             self.count = 0
         margin = (seen.step + self.noise) * math.sqrt(max(self.count / 6, 1.0)) / self.hours
         # With no sales to go by, a few of them can be alike by chance, and all are alike to within a coarse step.
-        least = tuning.LARGE_LPH if seen.timed else max(tuning.LARGE_LPH, 2 * seen.step / seen.hours)
+        is_fine = seen.timed or seen.step <= tuning.FINE_ENOUGH_STEP_L
+        least = tuning.LARGE_LPH if is_fine else max(tuning.LARGE_LPH, 2 * seen.step / seen.hours)
         if self.count < tuning.PATTERN_INTERVALS * (1 if seen.timed else 2) or rate - margin < least:
             return None
         is_plain = (
