@@ -6,7 +6,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks.accuracy import ablation, habits, methods, outside, series, service, unnamed
+from benchmarks.accuracy import ablation, habits, methods, outside, series, service, sites, unnamed
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks.accuracy")
 parser.add_argument("--hasc", type=Path, help="CSV with the columns magnitude and change")
@@ -15,6 +15,7 @@ parser.add_argument("--books", type=Path, help="a folder with real daily books: 
 PARTS = {
     "habits": habits,
     "unnamed": unnamed,
+    "sites": sites,
     "service": service,
     "ablation": ablation,
     "methods": methods,

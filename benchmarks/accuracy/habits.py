@@ -81,7 +81,11 @@ def table(pool, title, cases):
 
 def report(pool):
     cases = {"None": TRIAL, "**Mixed estate**": replace(TRIAL, mixed=True)}
-    cases |= {f"`{habit}`": replace(TRIAL, habits=(habit,)) for habit in Habit if habit != Habit.sale_starts}
+    cases |= {
+        f"`{habit}`": replace(TRIAL, habits=(habit,))
+        for habit in Habit
+        if habit not in (Habit.sale_starts, Habit.blended_grade)
+    }
     record("accuracy.md", "habits", table(pool, "Habit", cases))
     line = replace(TRIAL, leak=LeakShape.line, groups_gph=(3.0, 0.0))
     cases = {

@@ -159,6 +159,15 @@ SLOSH_SHARE = 0.01  # share; judged; of a load, that may seem to go again within
 LIKE_TRADE = 3.0  # times; tuned; a loss within this many times the usual trade may be unreported sales
 SUDDEN_LPH = 100.0  # L/h; judged; the balance counts a faster loss as sudden, and a slower one as a leak
 
+# Shared fuel and calibration
+SHARING_D = 4  # days; judged; over which tanks are compared
+SHARING_BLOCKS = 12  # blocks; tuned; of two hours that must tell something before tanks are linked,
+SHARING_BLOCKS_SHARE = 0.75  # share; tuned; and how many of them must cancel
+CANCELS_TO = 0.35  # share; tuned; of the largest variance, below which a sum has cancelled
+TICKET_ERROR = 0.0012  # share; judged; the least by which a ticket and a true chart differ
+CHART_BEND = 0.1  # share; tuned; the usual changes of a chart's slope, summed over its pieces
+FINDING_SHARE = 0.009  # share; tuned; of a ticket, by which a load is short once the chart is known
+
 # MOCPD
 LARGEST_SAMPLE_L = 1.5  # L; paper; a larger idle variance is left out
 LEAST_CHANGE_LPH = 0.45  # L/h; tuned; a smaller change of mean is usually a harmless shift

@@ -6,6 +6,7 @@ import numpy as np
 from msgspec import Struct
 
 from tankwatch import tuning
+from tankwatch.calibration.running import Calibration
 from tankwatch.checks.finding import Facts, Finding, absent, present
 from tankwatch.estimate.nights.chart import Chart
 from tankwatch.messages.units import HOUR, rfc3339
@@ -65,7 +66,7 @@ class Deliveries(Struct):
         ticketed = self._match(ledger, drop.end + _TICKET_REACH)
         self.cumulative_variance += drop.variance - (0 if ticketed else drop.risen)
         self.drop = None
-        return _judge(drop, ticketed, facts.chart)
+        return _judge(drop, ticketed, facts.chart, facts.calibration)
 
     def _match(self, ledger: Ledger, until: float) -> float:
         since = max(self.tickets_matched_until, ledger.first_time)
@@ -77,17 +78,26 @@ class Deliveries(Struct):
         )
 
 
-def _judge(drop: Drop, ticketed: float, chart: Chart) -> Sequence[Finding]:
+def _judge(drop: Drop, ticketed: float, chart: Chart, known: Calibration) -> Sequence[Finding]:
     if max(drop.risen, ticketed) < tuning.SMALLEST_DELIVERY_L or not drop.measurable:
         return ()
     error, uncertainty = chart.predict(drop.volume_before + np.linspace(0, max(drop.risen, 0), 16))
     received = drop.risen / max(1 - float(error.mean()), 0.5)
     share = tuning.SHORT_DELIVERY_SHARE + 1.5 * float(uncertainty.mean())
     allowed = tuning.STEP_SMALL_L + 0.15 * drop.sales + 4 * drop.unrest + max(ticketed, received) * share
+    is_short = received < ticketed - allowed
+    if known.is_known:
+        received = drop.risen + known.correction(drop.volume_before, drop.volume_before + drop.risen)
+        share = max(tuning.FINDING_SHARE, tuning.GATE_SIGMAS * known.load_scatter)
+        is_short = received < ticketed - max(
+            share * ticketed, tuning.STEP_SMALL_L + 0.15 * drop.sales + 2 * drop.unrest
+        )
+    if abs(drop.risen - ticketed) < tuning.ALIKE_SHARE * ticketed:
+        known.add_load(drop.volume_before, drop.risen, ticketed)
     fields = {"ticket_l": round(ticketed, 1), "received_l": round(received, 1), "drop_at": rfc3339(drop.end)}
     if ticketed == 0 or received > ticketed + 2 * allowed:
         return present("delivery_without_ticket", **fields)
-    is_short = received < ticketed - allowed
+    words = f"It is about {ticketed - received:,.0f} L short."
     return absent("delivery_without_ticket") + (
-        present("short_delivery", **fields) if is_short else absent("short_delivery")
+        present("short_delivery", words, **fields) if is_short else absent("short_delivery")
     )

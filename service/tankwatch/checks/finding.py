@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+from tankwatch.calibration.running import Calibration
 from tankwatch.estimate.nights.chart import Chart
 from tankwatch.reconcile.ledger import Ledger
 from tankwatch.survey.surveyed import Surveyed
@@ -17,10 +18,12 @@ class Finding(NamedTuple):
     fields: Mapping[str, object] = {}
     quiet: float = 0.0
     """How many seconds an absent condition must have been absent before it is over."""
+    more: str = ""
+    """Words to add to the notice."""
 
 
-def present(kind: str, **fields: object) -> tuple[Finding]:
-    return (Finding(kind, True, fields),)
+def present(kind: str, more: str = "", /, **fields: object) -> tuple[Finding]:
+    return (Finding(kind, True, fields, more=more),)
 
 
 def absent(kind: str, quiet: float = 0.0) -> tuple[Finding]:
@@ -33,6 +36,7 @@ class Facts:
 
     ledger: Ledger
     chart: Chart
+    calibration: Calibration
     till_ahead: float
     thermometer_has_failed: bool
 

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 from threadpoolctl import threadpool_limits
 
-from tankwatch.cli import backfill, demo, detect, evaluate, operations, replay, service, simulate, survey
+from tankwatch.cli import backfill, calibrate, demo, detect, evaluate, operations, replay, service, simulate, survey
 from tankwatch.cli.common import tell
 from tankwatch.errors import TankwatchError
 from tankwatch.stream.logs import mask_secrets
@@ -19,6 +19,7 @@ for command in (
     demo.demo,
     survey.survey,
     replay.replay,
+    calibrate.calibrate,
     replay.publish,
     backfill.backfill,
     service.run,

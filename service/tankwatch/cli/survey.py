@@ -62,11 +62,14 @@ def _entry(view: TankView, sales_booked_to: str | None) -> dict[str, object]:
     if sales_booked_to is not None:
         wrong.append(f"Its level follows the sales of tank {sales_booked_to}.")
         change = f'Correct the till, or add "{sales_booked_to}" = "{view.tank}" to the site\'s `grades` setting.'
+    if view.judged_with:
+        wrong.append(f"It shares fuel with tank {', '.join(view.judged_with)}.")
     return {
         "site_id": view.site,
         "tank_id": view.tank,
         **(view.profile.as_fields() if view.profile else {}),
         "sales_booked_to": sales_booked_to,
+        "judged_with": view.judged_with,
         "looks_wrong": " ".join(wrong),
         "minimum_detectable_leak_lph": view.detectable,
         "limited_by": view.limited_by,

@@ -27,7 +27,6 @@ from tankwatch.survey.surveyed import Surveyed
 # A doubt is negative for a reading that was not taken at the day's quiet hour.
 SALES, OPENING, OPENING_DOUBT, CLOSING_DOUBT, TRAILING = range(SHARED_COLUMNS, SHARED_COLUMNS + 5)
 COLUMNS = TRAILING + len(tuning.TRAILING_H)
-_METER, _CHART = slice(4, 5), slice(5, 7)
 _FIRST = np.array(tuning.BOOK_ERRORS) ** 2
 # Half-waves over the tank, for the chart's bow. Together they have a slope of about 1.
 _WAVES = np.arange(1, 9) * np.pi * 0.8
@@ -105,11 +104,7 @@ def _follows_hours(fitted: Fitted, first: int) -> bool:
 
 
 def _explain(fitted: Fitted, usual_lph: float, start: float, end: float) -> Explained:
-    inside, sales = fitted.inside(start, end), fitted.spans[SALES]
-    explained, share = fitted.explain(inside, usual_lph), tuning.METER_ERROR**2 * float(sales @ fitted.scaled)
-    explained.meter = -float((share * sales + fitted.part(_METER)) @ inside)
-    explained.chart = -float(fitted.part(_CHART) @ inside)
-    return explained
+    return fitted.explain(fitted.inside(start, end), usual_lph)
 
 
 def _unbroken(day: Day) -> list[tuple[int, int]]:

@@ -82,6 +82,13 @@ class OpenDay(Struct):
         self.last_doubt = seen.unplaced
         return self._close(seen) if raw.end >= self.due or seen.hours > tuning.SHORTEST_DAY_H else None
 
+    def credit(self, time: float, litres: float) -> bool:
+        """Take litres that are accounted for off the loss of the interval that holds that time, if it is here."""
+        ends = self.start + HOUR * np.cumsum(self.values[HOURS::COLUMNS])
+        if is_here := bool(len(ends)) and time > self.start:
+            self.values[min(int(ends.searchsorted(time - 1)), len(ends) - 1) * COLUMNS + LOSS] -= litres
+        return is_here
+
     def _close(self, seen: Surveyed) -> Day | None:
         rows = np.frombuffer(self.values, np.float32).reshape(-1, COLUMNS).T.astype(float, order="C")
         ends, now = rows[HOURS].cumsum() * HOUR, seen.raw.end

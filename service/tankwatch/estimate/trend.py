@@ -150,6 +150,14 @@ class Trend(Struct):
         if len(self):
             self.table[HELD, first:] = level
 
+    def credit(self, time: float, litres: float) -> None:
+        """Take litres that are accounted for off the loss of the span that holds that time, if there is one."""
+        if len(self):
+            after = self.table[END] - day_number(time)
+            holds = (after > -1e-3) & (after < self.table[HOURS] / 24 - 1e-3)
+            self.table[LOSS, holds] -= litres
+            self.table[EXTRA, holds] = 0.0
+
     def fit(self, spans: Array, own: Errors) -> Fitted:
         """Find the levels and learn the errors. `spans` is the table in double precision."""
         fitted = self._prepare(spans, own)

@@ -44,7 +44,8 @@ class Alert(BaseModel):
     state: LeakState
     previous_state: LeakState
     reason: str
-    """`leak_rate`, `large_loss`, `sudden_loss`, `line_leak`, `change_point`, `recovered`, `reset` or `removed`."""
+    """`leak_rate`, `large_loss`, `sudden_loss`, `line_leak` or `change_point`; or, when the alert ends an episode,
+    `recovered`, `explained`, `reset` or `removed`."""
     detected_at: datetime
     """Event time: the end of the newest interval used, plus the allowed lateness."""
     onset_at: datetime | None
@@ -55,6 +56,8 @@ class Alert(BaseModel):
     estimated_loss_l: float
     summary: str
     evidence: Evidence
+    judged_with: list[str] = []
+    """The other tanks that share its fuel. The loss may be in any of them."""
 
     @property
     def order(self) -> tuple[datetime, str, str, int]:

@@ -49,6 +49,8 @@ class Announcer(Notifier):
         verdict.sequence += 1
         if verdict.published is not None:
             return
+        others = self._live.judged_with
+        shared = f" It shares fuel with tank{'s' * (len(others) > 1)} {', '.join(others)}." if others else ""
         self._mark_and_send(
             Alert(
                 id=event_id(self._site, self._tank_id, state, time),
@@ -63,8 +65,9 @@ class Announcer(Notifier):
                 leak_rate_lph=round(loss.rate, 3),
                 leak_rate_interval_lph=(round(loss.low, 3), round(loss.high, 3)),
                 estimated_loss_l=round(loss.lost, 1),
-                summary=f"Tank {self._tank_id} at {self._site} {_describe_move(state, reason, loss, onset)}",
+                summary=f"Tank {self._tank_id} at {self._site} {_describe_move(state, reason, loss, onset)}{shared}",
                 evidence=evidence,
+                judged_with=self._live.judged_with,
             )
         )
 
@@ -72,6 +75,14 @@ class Announcer(Notifier):
         onset = round(time - loss.age_hours * HOUR)
         summary = f"About {loss.lost:,.0f} L went suddenly and has not come back. Check for theft or a rupture."
         self.tell("sudden_loss", time, summary, loss_l=round(loss.lost, 1), onset_at=rfc3339(onset))
+
+    def transfer(self, time: float, to_tank: str, litres: float) -> None:
+        summary = f"About {litres:,.0f} L moved to tank {to_tank}, or the two swapped numbers. No fuel is missing."
+        self.tell("transfer", time, summary, from_tank_id=self._tank_id, to_tank_id=to_tank, volume_l=round(litres, 1))
+
+    def loss_returned(self, time: float, onset: float, litres: float) -> None:
+        summary = f"The {litres:,.0f} L that went suddenly has come back, so that loss is withdrawn."
+        self.tell("loss_returned", time, summary, onset_at=rfc3339(round(onset)), volume_l=round(litres, 1))
 
     def leak_worsened(self, time: float, rate: float) -> None:
         self.tell("leak_worsened", time, f"The leak has grown to about {_rate(rate)}.", leak_rate_lph=round(rate, 3))
@@ -119,7 +130,7 @@ class Announcer(Notifier):
                 f" It shows a {'loss' if result.rate >= 0 else 'gain'} of {abs(result.rate):.2f} L/h against a "
                 f"threshold of {result.threshold:.2f} L/h. The minimum detectable leak is {result.detectable:.2f} L/h."
             )
-        self.tell("monthly_result", time, summary, **result.as_fields())
+        self.tell("monthly_result", time, summary, **result.as_fields(), judged_with=self._live.judged_with)
 
 
 def _rate(lph: float) -> str:
@@ -129,6 +140,8 @@ def _rate(lph: float) -> str:
 def _describe_move(state: LeakState, reason: str, loss: Loss, onset: float | None) -> str:
     if state == "learning":
         return "was retired by an operator." if reason == "removed" else "was reset by an operator and is relearning."
+    if reason == "explained":
+        return "has had its loss accounted for."
     if state == "tight" or onset is None:
         return "is no longer losing fuel."
     date = f"{utc(onset).day} {utc(onset):%B}"

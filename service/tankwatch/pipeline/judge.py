@@ -1,10 +1,14 @@
 """One tank's closed intervals in, its alerts and notices out. `Judge._judge` is the whole path."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+from msgspec.structs import replace
+
 from tankwatch import tuning
+from tankwatch.calibration.running import Calibration
 from tankwatch.checks.every_check import DAILY, OF_UNUSUAL_INTERVALS
 from tankwatch.checks.finding import Facts
 from tankwatch.estimate.books import Books
@@ -12,21 +16,31 @@ from tankwatch.estimate.day import Day, OpenDay
 from tankwatch.estimate.evidence import NO_LOSS, Evidence, Loss
 from tankwatch.estimate.nights.witness import Nights, NightsWitness
 from tankwatch.estimate.steps.sudden import StepEvidence
+from tankwatch.estimate.steps.witness import Steps
+from tankwatch.estimate.trend import day_number
 from tankwatch.messages import events
 from tankwatch.messages.events import ALERT_STATES, LeakState
 from tankwatch.messages.units import DAY, HOUR
 from tankwatch.mocpd.parameters import Parameters
+from tankwatch.packing import Array
 from tankwatch.pipeline.announcer import Announcer
 from tankwatch.pipeline.months import explain_month, rate_between, turn_month
 from tankwatch.pipeline.rebuild import catch_up, hold_loss
-from tankwatch.pipeline.state import TankState
-from tankwatch.reconcile.interval import Interval
+from tankwatch.pipeline.state import Live, TankState
+from tankwatch.plumbing.sharing import Neighbour, receiver, went_next_door
+from tankwatch.reconcile.interval import HALF_HOUR, Interval
+from tankwatch.reconcile.ledger import Ledger
+from tankwatch.survey.survey import Survey
 from tankwatch.survey.surveyed import Profile, Stated, Surveyed
 from tankwatch.survey.wording import is_news
 from tankwatch.verdict import history
 from tankwatch.verdict.monthly import Month
 from tankwatch.verdict.state import Kind
 from tankwatch.verdict.table import Ruling, rule_on_day, rule_on_step
+
+
+SideBySide = Callable[[float, float], tuple[Array, dict[str, Neighbour]]]
+"""The half-hourly variances between two times, of this tank and of each neighbour."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,31 +54,37 @@ class Rules:
 
 
 class Judge:
-    __slots__ = ("_checks", "announcer", "learnt", "live", "memory", "rules")
+    __slots__ = ("_checks", "announcer", "_side_by_side", "learnt", "live", "memory", "rules")
 
-    def __init__(self, state: TankState, rules: Rules, announcer: Announcer) -> None:
+    def __init__(self, state: TankState, rules: Rules, announcer: Announcer, side_by_side: SideBySide) -> None:
+        self._side_by_side = side_by_side
         self.live, self.learnt, self.memory = state.live, state.learnt, state.memory
         self.rules, self.announcer = rules, announcer
         self._checks = self.live.checks.of_each_interval()
         self.live.survey.till.obey(rules.stated)
 
-    def observe(self, interval: Interval, time: float) -> float | None:
-        """Decide on a closed interval at event time `time`. Return the sample that the paper's method took from it."""
+    def observe(self, interval: Interval, time: float, ledger: Ledger | None = None) -> float | None:
+        """Decide on a closed interval at event time `time`. Return the sample that the paper's method took from it.
+
+        `ledger` has the tickets, where the interval is the sum of several tanks'.
+        """
         for seen in self.live.survey.observe(interval, self.rules.stated):
-            self._judge(seen, time)
+            self._judge(seen, time, ledger or self.live.ledger)
         return self._follow_paper(interval, time) if self.rules.paper_only else None
 
     def flush(self, time: float) -> None:
         for seen in self.live.survey.flush(self.rules.stated):
-            self._judge(seen, time)
+            self._judge(seen, time, self.live.ledger)
 
-    def _judge(self, seen: Surveyed, time: float) -> None:
+    def _judge(self, seen: Surveyed, time: float, ledger: Ledger) -> None:
         live, raw = self.live, seen.raw
         if live.verdict.published is not None:
             catch_up(live, self.learnt, time, seen)
         # Young books rest mostly on the days before the till's clock was known.
         if seen.fresh or (seen.realigned and len(self.learnt.books.trend) < tuning.LEARNING_D):
-            self._relearn(seen)
+            self._forget(raw.end, seen.mean_fall / seen.hours * 24, is_wrong=True)
+        elif abs(seen.change) > tuning.SMALLEST_LOAD_L and self._has_swapped(seen):
+            self._forget(raw.end, seen.mean_fall / seen.hours * 24)
         month = live.month
         if month is None or raw.end >= month.ends_at or live.closing_month:
             month = turn_month(live, seen, partial(self._close_month, seen, time))
@@ -72,7 +92,8 @@ class Judge:
         if seen.filling and seen.change > tuning.SMALLEST_DELIVERY_L:
             live.delivered_today += seen.change
 
-        facts = Facts(live.ledger, self.learnt.nights.chart, live.survey.till.ahead, live.survey.thermometer.has_failed)
+        learnt, survey = self.learnt, live.survey
+        facts = Facts(ledger, learnt.nights.chart, learnt.calibration, survey.till.ahead, survey.thermometer.has_failed)
         is_usual = seen.trusted and not (raw.flagged or live.conditions)
         for check in self._checks if is_usual else (*self._checks, *OF_UNUSUAL_INTERVALS):
             if (findings := check.observe(seen, facts)) and (
@@ -80,6 +101,7 @@ class Judge:
             ):
                 self.announcer.report(findings, time)
 
+        learnt.revision += learnt.calibration.is_stale
         for step in live.steps.hear(seen):
             if step:
                 self._hear_step(step, seen, month, time)
@@ -92,14 +114,58 @@ class Judge:
             self._assess(seen, time)
 
     def _hear_step(self, step: Evidence, seen: Surveyed, month: Month, time: float) -> None:
+        if step.loss.rate and self._has_only_moved(step, seen.raw.end, month, time):
+            return
         if isinstance(step, StepEvidence):
             self._book_step(step, seen, month, time)
+            if step.litres < 0:
+                self.acquit("sudden", time)
+                return
         self._obey("steady" if step.form == "steady" else "sudden", rule_on_step(step), time)
+
+    def _has_only_moved(self, found: Evidence, now: float, month: Month, time: float) -> bool:
+        """Whether the site's other tanks have the fuel. If so, a step is struck out."""
+        onset, litres = now - found.loss.age_hours * HOUR, found.loss.lost
+        own, others = self._side_by_side(onset, now)
+        to_tank = receiver(own, others, litres) if isinstance(found, StepEvidence) else None
+        if to_tank is None and not went_next_door(own, others):
+            return False
+        if isinstance(found, StepEvidence):
+            self.live.steps.sudden.past.strike_out(onset)
+            month.accounts.delivery -= found.more
+            self.credit(found.at, found.more)
+            if to_tank and found.is_first:
+                self.announcer.transfer(time, to_tank, -float(own.sum()))
+        return True
+
+    def credit(self, time: float, litres: float) -> None:
+        """Tell the books of fuel that went at that time and is accounted for."""
+        if not self.live.day.credit(time, litres):
+            self.learnt.books.trend.credit(time, litres)
+            self.learnt.revision += 1
+
+    def _has_swapped(self, seen: Surveyed) -> bool:
+        """A neighbour moved as far the other way in the same half hour, so each may now be the other's tank."""
+        own, others = self._side_by_side(seen.raw.end, seen.raw.end + HALF_HOUR)
+        litres = float(own.sum())
+        return abs(litres) > tuning.SMALLEST_LOAD_L and any(
+            abs(litres + other.variances.sum()) < tuning.METER_ERROR * abs(litres) for other in others.values()
+        )
+
+    def acquit(self, kind: Kind, time: float) -> None:
+        """The loss behind a charge has been accounted for, unless other steps are still owed."""
+        verdict = self.live.verdict
+        if (kind == "steady" or not self.live.steps.sudden.past.is_unsettled) and kind in verdict.charges:
+            del verdict.charges[kind]
+            self.move(verdict.state if verdict.charges else "tight", "explained", time)
 
     def _book_step(self, step: StepEvidence, seen: Surveyed, month: Month, time: float) -> None:
         closing = self.live.closing_month
         if step.litres < 0:
             month.take_back_sudden_loss(-step.litres)
+            if step.has_returned:
+                month.accounts.delivery += step.litres * seen.is_load
+                self.announcer.loss_returned(time, step.at, -step.litres)
         elif step.is_new or step.litres:
             (closing if closing and step.at < closing.ends_at else month).accounts.lose_suddenly(step.litres, seen)
             if closing and time - step.loss.age_hours * HOUR < closing.ends_at:
@@ -116,6 +182,8 @@ class Judge:
     def _hear_day(self, day: Day, month: Month, time: float) -> None:
         live, seen, watcher = self.live, day.last, self._nights
         is_due = [witness.enter(day) for witness in (self.learnt.books, watcher)]
+        if self.learnt.calibration.is_stale or day.now // DAY % tuning.FAMILIAR_D == 0:
+            self.learnt.calibration.refit(self.learnt.books.trend.table, day_number(month.starts_at))
         for change in watcher.found:
             self.announcer.change_point(time, change)
             if change.spread_ratio is not None:
@@ -126,25 +194,68 @@ class Judge:
             return
         books, nights = self.learnt.books.testify(seen), watcher.testify(seen)
         ruling = rule_on_day(books, nights, seen.is_unmetered)
+        is_large = ruling is not None and ruling.state != "tight" and ruling.evidence.loss.rate > tuning.LARGE_LPH
+        if (
+            ruling
+            and is_large
+            and not live.verdict.charges
+            and self._has_only_moved(ruling.evidence, day.now, month, time)
+        ):
+            ruling = None
         if ruling is None or not (newest := ruling.evidence.newest).hours:
             self._record_day(seen, math.nan, math.nan)
             return
         self._record_day(seen, newest.rate, newest.error)
         self._obey("steady", ruling, time)
-        explain_month(month, books, nights, seen)
+        explain_month(month, books, nights, self.learnt.calibration, seen)
         live.fitness.judged_at = day.now
         live.fitness.month_error = rate_between(day.now - tuning.MONTH_D * DAY, day.now, books, nights, live).error
 
     def _close_month(self, seen: Surveyed, time: float, month: Month) -> None:
         live, books, nights = self.live, self.learnt.books.testify(seen), self._nights.testify(seen)
-        explain_month(month, books, nights, seen)
+        self.learnt.calibration.refit(self.learnt.books.trend.table, day_number(month.starts_at))
+        explain_month(month, books, nights, self.learnt.calibration, seen)
         rate = rate_between(month.starts_at, month.ends_at, books, nights, live)
         result = month.result(rate, live.verdict, live.fitness.cause is not None)
+        self._publish_month(result, time)
+
+    def _publish_month(self, result: history.MonthlyResult, time: float) -> None:
         self.learnt.history.add_month(result, self.rules.history_days)
         self.learnt.revision += 1
         # A rebuild has less to go on than the service had when it announced this month.
-        if live.verdict.published is None:
+        if self.live.verdict.published is None:
             self.announcer.month(time, result)
+
+    def follow(self, leader: Live, months: list[history.MonthlyResult], time: float) -> None:
+        """Another tank is judged for this one. Only that one has the group's alerts."""
+        live = self.live
+        catch_up(live, self.learnt, time)
+        live.fitness, live.last_profile = replace(leader.fitness), leader.last_profile
+        live.checks.deliveries.tickets_matched_until = leader.checks.deliveries.tickets_matched_until
+        if leader.verdict.state == "tight" or (live.verdict.state == "learning" != leader.verdict.state):
+            self.move("tight", "recovered", time)
+        for result in months:
+            self._publish_month(result, time)
+
+    def start_afresh(self, time: float, judged_with: list[str]) -> None:
+        """The tanks that are judged together have changed, so what was learnt no longer holds."""
+        self.flush(time)
+        live = self.live
+        live.survey, live.steps, live.judged_with, live.checks.deliveries.drop = Survey(), Steps(), judged_with, None
+        live.checks.deliveries.tickets_matched_until = time + tuning.LONGEST_DELIVERY_H * HOUR
+        if "sudden" in live.verdict.charges:
+            live.steps.hold(time)
+        self._forget(time, 0.0)
+
+    def withdraw_since(self, since: float, time: float) -> None:
+        """What was only suspected since then is put down to fuel that the tank shares."""
+        live = self.live
+        if live.verdict.state == "suspected" and (live.verdict.since or 0) > since:
+            self.move("tight", "explained", time)
+            live.steps = Steps()
+            self._forget(time, 0.0)
+            if live.month:
+                live.month.take_back_sudden_loss(math.inf)
 
     def _obey(self, kind: Kind, ruling: Ruling, time: float) -> None:
         if self.rules.paper_only:
@@ -223,12 +334,17 @@ class Judge:
         fitness.assess(now, profile, seen.frozen)
         self.announcer.limit(time, fitness.cause, fitness.detectable)
 
-    def _relearn(self, seen: Surveyed) -> None:
-        """The survey has changed the units or the clock. An open charge stands until new evidence clears it."""
-        live, learnt, now = self.live, self.learnt, seen.raw.end
+    def _forget(self, now: float, sales_a_day: float, is_wrong: bool = False) -> None:
+        """The witnesses start again, and what they explained is kept unless it was wrong.
+
+        An open charge stands until new evidence clears it."""
+        live, learnt = self.live, self.learnt
+        learnt.calibration = Calibration()
+        if live.month and not is_wrong:
+            live.month.accounts.settle()
         learnt.books, learnt.nights, live.day, live.steps.sudden.run = Books(), Nights(), OpenDay(), None
         learnt.revision += 1
         if "steady" in live.verdict.charges:
-            hold_loss(learnt, live.verdict, seen.mean_fall / seen.hours * 24)
+            hold_loss(learnt, live.verdict, sales_a_day)
         if now - live.fitness.relearnt_at > 2 * tuning.UNJUDGED_D * DAY:
             live.fitness.relearnt_at = now

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from tankwatch import tuning
+from tankwatch.calibration.running import Calibration
 from tankwatch.estimate.evidence import UNKNOWN, Evidence, Explained, Rate
 from tankwatch.messages.units import DAY
 from tankwatch.pipeline.state import Live
@@ -43,13 +44,20 @@ def rate_between(start: float, end: float, books: Evidence | None, nights: Evide
     return by_nights if is_in_doubt else rate_of_month(by_books, by_nights)
 
 
-def explain_month(month: Month, books: Evidence | None, nights: Evidence | None, seen: Surveyed) -> None:
+def explain_month(
+    month: Month, books: Evidence | None, nights: Evidence | None, known: Calibration, seen: Surveyed
+) -> None:
     """The books see every hour, so they share the litres out. With no usable sales, the nights do."""
+    accounts = month.accounts
     by_nights = nights.explain(month.starts_at, month.ends_at) if nights else Explained()
     if books is None or seen.is_unmetered:
         by_nights.meter, parts = 0.0, by_nights
     else:
         parts = books.explain(month.starts_at, month.ends_at)
-        parts.meter, parts.vapour = parts.meter + by_nights.meter, parts.vapour - by_nights.meter
+        parts.meter = known.month_meter * accounts.metered + by_nights.meter
+        parts.vapour -= by_nights.meter
+        # What the chart hides of the sales it gives back with each load, so only the month's two ends count.
+        parts.chart = -known.correction(accounts.opening or 0.0, accounts.closing)
+        accounts.chart_in_loads = sum(known.correction(*load) for load in accounts.loads)
     if books or nights:
-        month.accounts.explain(parts, seen.is_unmetered)
+        accounts.explain(parts, seen.is_unmetered)

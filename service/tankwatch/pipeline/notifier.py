@@ -72,7 +72,7 @@ class Notifier:
     def report(self, findings: Iterable[Finding], time: float) -> None:
         for finding in findings:
             if finding.present:
-                self.start(finding.kind, time, **finding.fields)
+                self.start(finding.kind, time, finding.more, **finding.fields)
             elif finding.kind in self.open:
                 self.end(finding.kind, time, finding.quiet)
 
@@ -92,7 +92,7 @@ class Notifier:
     def tell(self, kind: str, time: float, summary: str, /, **fields: Any) -> None:
         subject = f"Site {self._site}" if self._tank is None else f"Tank {self._tank} at {self._site}"
         # A month that is judged again from other data may have another result, which is then no repeat.
-        result = [fields[name] for name in ("result", "onset_at") if name in fields]
+        result = [fields[name] for name in ("result", "onset_at", "tank_ids") if name in fields]
         self._publish(
             Notice(
                 id=event_id(self._site, self._tank, kind, fields.get("status"), fields.get("month"), time, *result),

@@ -9,6 +9,7 @@ from tankwatch.messages.records import MAX_VOLUME_L, Delivery, Reading, Record, 
 from tankwatch.messages.units import DAY, rfc3339
 from tankwatch.packing import pack
 from tankwatch.pipeline.notifier import Notifier
+from tankwatch.pipeline.plumber import Plumber
 from tankwatch.pipeline.state import TankState
 from tankwatch.pipeline.stored import SiteState, StoredTank, unpack_site
 from tankwatch.pipeline.tank import Output, Surroundings, Tank, Waits
@@ -51,10 +52,11 @@ class Site:
         self.may_add_tank = _always
         self.notifier = Notifier(site, None, self.state.conditions, output.events.append)
         self._feed = self.state.sales_feed
-        self._around = Surroundings(site, settings, output, self._feed, Waits(**dict(settings.reconcile)))
+        self._changed: dict[str, Tank] = {}
+        plumber = Plumber(self.state, self.tanks, self._changed, self.notifier, settings.reconcile.allowed_lateness)
+        self._around = Surroundings(site, settings, output, self._feed, Waits(**dict(settings.reconcile)), plumber)
         layout = self._layout = settings.site(site)
         self._plain = not (layout.manifolds or layout.grades or layout.totalisers)
-        self._changed: dict[str, Tank] = {}
         self._due, self._most_held = 0.0, settings.reconcile.max_held_records
 
     def feed(self, record: Record) -> None:
@@ -93,8 +95,12 @@ class Site:
 
     def finish(self) -> None:
         """The input has ended: close every open interval."""
-        for name in sorted(self.tanks):
-            self.tanks[name].close_all()
+        tanks = [self.tanks[name] for name in sorted(self.tanks)]
+        # In order of time, since a tank may be judged with its neighbours.
+        while waiting := [tank for tank in tanks if len(tank.live.ledger.levels) > 1]:
+            min(waiting, key=lambda tank: tank.live.ledger.levels[0].time).close_next()
+        for tank in tanks:
+            tank.close_all()
 
     def expect_gap(self) -> None:
         for name in self.tanks:

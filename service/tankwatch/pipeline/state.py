@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from msgspec import Struct, field
 
+from tankwatch.calibration.running import Calibration
 from tankwatch.checks.every_check import Checks
 from tankwatch.estimate.books import Books
 from tankwatch.estimate.day import OpenDay
@@ -14,6 +15,7 @@ from tankwatch.estimate.steps.witness import Steps
 from tankwatch.messages.units import DAY
 from tankwatch.mocpd.algorithm import Memory
 from tankwatch.pipeline.notifier import Condition
+from tankwatch.plumbing.recent import Recent
 from tankwatch.reconcile.ledger import Ledger
 from tankwatch.survey.survey import Survey
 from tankwatch.survey.surveyed import Profile
@@ -53,6 +55,8 @@ class Live(Struct):
     first_record: float = 0.0
     silence_over_at: float = 0.0
     retired: bool = False
+    recent: Recent = field(default_factory=Recent)
+    judged_with: list[str] = []
 
 
 class Learnt(Struct):
@@ -62,6 +66,7 @@ class Learnt(Struct):
     revision: int = 0
     books: Books = field(default_factory=Books)
     nights: Nights = field(default_factory=Nights)
+    calibration: Calibration = field(default_factory=Calibration)
     history: History = field(default_factory=History)
 
 
@@ -80,8 +85,10 @@ def carry_over_reset(old: TankState, fresh: TankState, is_removed: bool) -> None
     if is_removed:
         return
     live.ledger, live.last_reading, live.conditions = before.ledger, before.last_reading, before.conditions
+    live.recent, live.judged_with = before.recent, before.judged_with
     live.month, live.closing_month = before.month, before.closing_month
     live.checks.deliveries, live.fitness.cause = before.checks.deliveries, before.fitness.cause
     fresh.learnt.history = old.learnt.history
     if live.month:
-        live.month.was_reset, live.month.accounts.earlier = True, live.month.accounts.fitted
+        live.month.was_reset = True
+        live.month.accounts.settle()

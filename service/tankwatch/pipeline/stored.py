@@ -9,6 +9,7 @@ from tankwatch.packing import unpack
 from tankwatch.pipeline.migration import format_of, open_site, open_tank
 from tankwatch.pipeline.notifier import Condition
 from tankwatch.pipeline.state import FORMAT, Learnt, Live, TankState
+from tankwatch.plumbing.link import Link
 from tankwatch.reconcile.clocks import Watermark
 from tankwatch.reconcile.forecourt import Totaliser
 from tankwatch.reconcile.manifold import Manifold
@@ -24,6 +25,8 @@ class SiteState(Struct):
     # By the caller's clock, not event time.
     heard_at: float = 0.0
     is_split: bool = False
+    links: list[Link] = []
+    review_at: float = 0.0
 
 
 class StoredTank(NamedTuple):

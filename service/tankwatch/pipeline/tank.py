@@ -4,6 +4,7 @@ import math
 from bisect import insort
 from collections import Counter
 from dataclasses import dataclass
+from functools import partial
 
 from tankwatch import tuning
 from tankwatch.checks.level_falling import check_level_falling
@@ -16,8 +17,10 @@ from tankwatch.mocpd.algorithm import Memory
 from tankwatch.pipeline.announcer import Announcer
 from tankwatch.pipeline.credibility import is_credible
 from tankwatch.pipeline.judge import Judge, Rules
+from tankwatch.pipeline.plumber import Plumber
 from tankwatch.pipeline.rebuild import catch_up
 from tankwatch.pipeline.state import Learnt, Live, TankState, carry_over_reset
+from tankwatch.plumbing.sharing import went_next_door
 from tankwatch.reconcile.clocks import Watermark
 from tankwatch.reconcile.early_close import settled_until
 from tankwatch.reconcile.interval import RISE_L, Interval
@@ -63,6 +66,7 @@ class Surroundings:
     output: Output
     sales_feed: Watermark
     waits: Waits
+    plumber: Plumber
 
 
 class Tank:
@@ -112,7 +116,7 @@ class Tank:
         self._notifier = Announcer(
             self.site, self.id, state.live, state.learnt, rules.history_days, self._around.output.events.append
         )
-        self.judge = Judge(state, rules, self._notifier)
+        self.judge = Judge(state, rules, self._notifier, partial(self._around.plumber.side_by_side, self.id))
 
     @property
     def state(self) -> TankState:
@@ -178,10 +182,17 @@ class Tank:
         else:
             # The sales for the newest readings may not be due yet, from a till that is fast or that sends totals.
             due = [level for level in live.ledger.levels if level.time <= now - survey.till.wait]
-            self._notifier.report(check_level_falling(due, sales_until, survey.resolution.step), now)
+            findings = check_level_falling(due, sales_until, survey.resolution.step)
+            if not (findings and findings[0].present and self._is_levelling(now)):
+                self._notifier.report(findings, now)
             if "level_falling" in live.conditions and not is_corrected and not survey.feed.is_dead:
                 settled = settled_until(live.ledger, survey.resolution.step, survey.trade.busiest)
         self.close_intervals(settled)
+
+    def _is_levelling(self, now: float) -> bool:
+        """Its fall is a neighbour's rise."""
+        own, others = self._around.plumber.side_by_side(self.id, now - tuning.FEED_SILENT_S, now)
+        return went_next_door(own, others) or (bool(self.live.judged_with) and own.sum() > -tuning.SMALLEST_SALE_L)
 
     def _note_gauge_gap(self, before: float) -> None:
         live, now = self.live, self.live.ledger.gauge.time
@@ -258,7 +269,8 @@ class Tank:
 
     def _correct(self, feed: str, time: float, sales: float, delivered: float) -> None:
         self._around.output.late[feed] += 1
-        live, books = self.live, self.live.checks.deliveries
+        live = self._around.plumber.leader_of(self).live
+        books = live.checks.deliveries
         refund = live.steps.sudden.take_late_sale(time, sales)
         if live.month:
             live.month.accounts.correct(sales, delivered)
@@ -292,16 +304,18 @@ class Tank:
                 return
             self._close(index)
 
+    def close_next(self) -> None:
+        self._close(self.live.ledger.next_end() or len(self.live.ledger.levels) - 1)
+
     def close_all(self) -> None:
-        ledger = self.live.ledger
-        while len(ledger.levels) > 1:
-            self._close(ledger.next_end() or len(ledger.levels) - 1)
+        while len(self.live.ledger.levels) > 1:
+            self.close_next()
         self.judge.flush(self.now)
 
     def _close(self, index: int) -> None:
         ledger = self.live.ledger
         interval = ledger.close(index, *self._own)
-        sample = self.judge.observe(interval, interval.end + self._waits.allowed_lateness)
+        sample = self._around.plumber.judge(self, interval)
         self._around.output.interval(self, interval, sample)
         if interval.start // _FORGET_EVERY != interval.end // _FORGET_EVERY:
             horizon = interval.end - self._waits.repeat_horizon

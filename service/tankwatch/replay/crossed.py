@@ -29,7 +29,8 @@ class CrossedSales:
         tables = {tank: np.array(self._rows[tank]).T for tank in tanks if len(self._rows[tank]) > tuning.FEWEST_FALLS}
         for tank, (starts, ends, falls, _) in tables.items():
             profile, usable = tank.live.last_profile, falls > -RISE_L
-            if profile is None or profile.sales == "match" or not np.count_nonzero(usable):
+            is_matched = profile is None or (profile.sales == "match" and not tank.live.judged_with)
+            if is_matched or not np.count_nonzero(usable):
                 continue
             misfits = {}
             for other, (_, other_ends, _, sales) in tables.items():

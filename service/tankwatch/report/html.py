@@ -91,6 +91,7 @@ def _chart_data(view: TankView) -> dict[str, object]:
             for month in view.history.months
         ],
         "soFar": view.balance and {"month": view.month, "balance": asdict(view.balance)},
+        "chart": view.chart,
         "csvNames": [inert(view.site), inert(view.tank)],
     }
 
@@ -105,7 +106,14 @@ def render(views: Sequence[TankView], source: str) -> str:
     )
     environment.filters |= {"date": _date, "attention": _attention, "sends": summarise, "findings": corrections}
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    ordered = sorted(views, key=lambda view: view.worst_first)
+    worst = {(view.site, view.tank): view.worst_first for view in views}
+    # Tanks that are judged as one stand together, in the place of their worst.
+    place = {
+        key: min(worst.get((view.site, name), worst[key]) for name in (view.tank, *view.judged_with))
+        for view in views
+        for key in [(view.site, view.tank)]
+    }
+    ordered = sorted(views, key=lambda view: (place[view.site, view.tank], view.worst_first))
     return environment.get_template("page.html").render(
         tanks=ordered,
         counts=Counter(view.state for view in views),

@@ -57,6 +57,9 @@ class TankView:
     balance: Balance | None
     """Of that month, so far."""
     history: History
+    judged_with: list[str]
+    chart: list[tuple[float, float]]
+    """Shown litres, and by how much the gauge is high there."""
 
     @classmethod
     def of(cls, site: str, tank: str, state: TankState, settings: PipelineSettings) -> Self:
@@ -84,6 +87,8 @@ class TankView:
             month=live.month.name if live.month else None,
             balance=live.month.accounts.balance() if live.month else None,
             history=learnt.history,
+            judged_with=live.judged_with,
+            chart=[(round(shown), -round(error)) for shown, error in learnt.calibration.chart.T.tolist()],
         )
 
     @property
@@ -147,6 +152,7 @@ class TankView:
             "open_conditions": self.conditions,
             "minimum_detectable_leak_lph": self.detectable,
             "limited_by": self.limited_by,
+            "judged_with": self.judged_with,
             "month": self.month,
             "balance": self.balance and asdict(self.balance),
             "last_month": last and last.as_fields(),

@@ -13,6 +13,9 @@ from tankwatch.reconcile.interval import GAP
 from tankwatch.survey.surveyed import Surveyed
 
 
+_MOST_LOADS = 200
+
+
 class Balance(Struct, gc=False, array_like=True, frozen=True):
     variance_l: float
     meter_l: float
@@ -42,6 +45,13 @@ class Accounts(Struct):
     out_of_trade: float = 0.0
     # The variance, in L², of sales that may have been counted on the wrong side of a delivery.
     doubt: float = 0.0
+    # Since the witnesses last started: the sales, the first and last volumes, and those at each end of each load.
+    metered: float = 0.0
+    opening: float | None = None
+    closing: float = 0.0
+    loads: list[tuple[float, float]] = []
+    chart_in_loads: float = 0.0
+    rise: float = 0.0
 
     def book(self, seen: Surveyed) -> None:
         raw = seen.raw
@@ -49,24 +59,37 @@ class Accounts(Struct):
             # What could not be explained so far came from what the survey has only now put right.
             self.meter += self.balance().unexplained_l
         self.variance += raw.variance
+        self.metered += seen.sales
+        before, self.closing = raw.volume - seen.change + seen.sales, raw.volume
+        if self.opening is None:
+            self.opening = before
         self.sales += seen.sales if seen.trusted or seen.filling else seen.sales - seen.change
         by_temperature = raw.unmetered - raw.sales - seen.change + seen.sales
         self.temperature += by_temperature
         self.meter += raw.variance + raw.delivered - seen.change - by_temperature
         self.delivery -= raw.delivered
         if seen.is_load or (seen.filling and raw.delivered):
-            self.delivery += seen.change
+            # The interval before may have held the first minutes of the load.
+            self.delivery += seen.change + self.rise
+            self.loads.append((round(before - self.rise), round(before + seen.change)))
+            del self.loads[:-_MOST_LOADS]
             self.doubt += 2 * seen.unplaced**2 + seen.thawed * seen.usual_fall**2
             # Across a gap in the readings, what a ticket has over the rise may have gone in any way at all.
             if raw.delivered and seen.hours * HOUR > GAP and not seen.sparse:
                 self.delivery -= min(seen.change - (1 - tuning.CHART_UNKNOWN_ERROR) * raw.delivered, 0.0)
         elif seen.is_unmetered:
             self.meter += seen.change
+        self.rise = seen.change * (seen.filling and not (seen.is_load or raw.delivered or seen.is_unmetered))
 
     def explain(self, parts: Explained, is_unmetered: bool) -> None:
         """`parts` are of the whole month so far, as far as the witnesses remember it."""
         parts = Explained(*map(operator.add, astuple(parts), astuple(self.earlier)))
         self.fitted, self.out_of_trade = parts, is_unmetered * math.fsum(astuple(parts))
+
+    def settle(self) -> None:
+        """The witnesses are starting afresh, so what they have explained so far is kept as it is."""
+        self.earlier, self.delivery = self.fitted, self.delivery + self.chart_in_loads
+        self.metered, self.opening, self.loads, self.chart_in_loads = 0.0, None, [], 0.0
 
     def lose_suddenly(self, litres: float, seen: Surveyed) -> None:
         self.sudden -= litres
@@ -83,7 +106,7 @@ class Accounts(Struct):
         parts = {
             "meter_l": self.meter + fitted.meter - self.out_of_trade,
             "chart_l": fitted.chart,
-            "delivery_l": self.delivery,
+            "delivery_l": self.delivery + self.chart_in_loads,
             "temperature_l": self.temperature + fitted.temperature,
             "vapour_l": fitted.vapour,
             "sudden_l": self.sudden,

@@ -6,7 +6,7 @@ from datetime import timedelta
 from msgspec import Struct, field
 
 from tankwatch import tuning
-from tankwatch.estimate.evidence import Rate
+from tankwatch.estimate.evidence import Explained, Rate
 from tankwatch.messages.events import REGULATORY_RATE_LPH
 from tankwatch.messages.units import DAY, utc
 from tankwatch.survey.surveyed import Surveyed
@@ -63,6 +63,18 @@ class Month(Struct):
             self.had_leak = True
         elif "steady" not in verdict.charges:
             self.had_clear_day = True
+
+    def take_in(self, other: "Month") -> None:
+        """Add the month so far of a tank that is now judged with this one."""
+        for name in ("variance", "sales", "delivery", "sudden", "meter", "temperature", "doubt"):
+            setattr(self.accounts, name, getattr(self.accounts, name) + getattr(other.accounts, name))
+        self.had_sudden_loss, self.had_leak = (
+            self.had_sudden_loss or other.had_sudden_loss,
+            self.had_leak or other.had_leak,
+        )
+        # Fitted apart, each tank's gains and losses were mostly the other's.
+        self.accounts.earlier = self.accounts.fitted = Explained()
+        self.accounts.meter += self.accounts.balance().unexplained_l
 
     def take_back_sudden_loss(self, litres: float) -> None:
         self.accounts.sudden = min(self.accounts.sudden + litres, 0.0)

@@ -102,6 +102,17 @@ class Past(Struct):
         days, self.quiet_hours = self.quiet_hours // 24, self.quiet_hours + hours
         return self.quiet_hours // 24 > days
 
+    def strike_out(self, since: float) -> None:
+        self.steps = [step for step in self.steps if step.onset < since - 1]
+
+    def take_return(self, now: float, litres: float, share: float) -> Step | None:
+        """The step of the last day that these litres give back, to within that share."""
+        for step in self.steps:
+            if step.is_told and now - step.onset <= DAY and abs(litres - step.size) < share * step.size:
+                self.steps.remove(step)
+                return step
+        return None
+
     def refund(self, time: float, litres: float) -> float:
         for step in self.steps:
             if step.is_told and step.onset < time <= step.end:

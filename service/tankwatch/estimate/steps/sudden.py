@@ -55,7 +55,11 @@ class Run(Struct, gc=False):
 @dataclass(slots=True, kw_only=True)
 class StepEvidence(Evidence):
     litres: float = 0.0
-    """To add to the sudden losses of the month that holds `at`. Negative for a step that has proved to be the chart."""
+    """To add to the sudden losses of the month that holds `at`. Negative for a step that is taken back."""
+    has_returned: bool = False
+    is_first: bool = False
+    more: float = 0.0
+    """What has gone since the last report of this loss, sudden or not."""
     at: float = 0.0
     is_new: bool = False
 
@@ -90,6 +94,8 @@ class Sudden(Struct):
         if seen.thawed:
             loss, self.carried = loss + self.carried, 0.0
         is_load = seen.is_load or (seen.sparse and raw.delivered > 0)
+        if loss < -tuning.STEP_PIECE_L and self.past.steps and (returned := self._find_return(seen, -loss)):
+            return returned
         if is_load:
             loss, fall = self._take_load(seen, -loss if seen.thawed else seen.change), 0.0
         elif self.rise and loss > tuning.STEP_PIECE_L and raw.end <= self.rise_until:
@@ -113,6 +119,15 @@ class Sudden(Struct):
             run = self.run = Run(raw.start, raw.end, lost=-self.credit, last_piece_at=raw.end, high=high, low=high)
             self.credit = 0.0
         return self._follow(run, seen, loss, beyond)
+
+    def _find_return(self, seen: Surveyed, gain: float) -> StepEvidence | None:
+        """Any load could happen to be near a theft's size, so a large return must be exact and have no ticket."""
+        share = tuning.METER_ERROR * (not seen.raw.delivered) if seen.is_load else tuning.ALIKE_SHARE
+        if not seen.trusted or (step := self.past.take_return(seen.raw.end, gain + self.credit, share)) is None:
+            return None
+        self.run, self.credit, evidence = None, 0.0, self._evidence(seen, litres=-step.size, at=step.onset)
+        evidence.has_returned = True
+        return evidence
 
     def _error(self, sales: float) -> float:
         return self.scale * math.sqrt(max(sales, 0.0) + tuning.STEP_PIECE_L)
@@ -250,6 +265,8 @@ class Sudden(Struct):
             litres=max(litres, 0.0) * is_sudden,
             at=run.first_end if is_new else now,
             is_new=is_new and not is_trade,
+            is_first=is_new,
+            more=max(litres, 0.0),
         )
 
     def _review(self, seen: Surveyed) -> StepEvidence | None:

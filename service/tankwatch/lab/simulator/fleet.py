@@ -37,6 +37,8 @@ class SimulatedSite:
     habits: set[Habit] = field(default_factory=set)
     fault_starts: dict[Fault, float] = field(default_factory=dict)
     unnamed: dict[str, list[Unnamed]] = field(default_factory=dict)
+    meters: dict[str, float] = field(default_factory=dict)
+    """What each tank's meters count for a true litre, before any habit."""
     leaked: dict[str, Array] = field(default_factory=dict)
     """Each tank's cumulative leak at `times`."""
 
@@ -136,7 +138,8 @@ def _add_tank(
         name: read_gauge(times, net, course, capacity, per_degree, scenario.gauge, rng) for name, net in stocks.items()
     }
     first = next(iter(stocks))
-    metered = trade.volumes * (1 + rng.uniform(-0.003, 0.003) + rng.normal(0, 0.003, len(trade.volumes)))
+    site.meters[truth.tank] = 1 + rng.uniform(-0.003, 0.003)
+    metered = trade.volumes * (site.meters[truth.tank] + rng.normal(0, 0.003, len(trade.volumes)))
     metered *= _meter_error(site, trade.ended, habit_rng)
     for gauge in gauges.values():
         _adopt_in_gauge(site.habits, gauge, capacity, trade, habit_rng)

@@ -146,6 +146,15 @@ def _swapped_nozzles(feeds: Feeds, _: Generator) -> None:
         sale.tank = other.get(sale.tank, sale.tank)
 
 
+def _blended_grade(feeds: Feeds, _: Generator) -> None:
+    tanks = sorted({reading.tank for reading in feeds.readings})
+    before: dict[str | None, str] = dict(zip(tanks[1::2], tanks[::2], strict=False))
+    for sale in [sale for sale in feeds.sales if sale.tank in before]:
+        part = round(0.15 * sale.volume, 2)
+        feeds.sales.append(replace(sale, tank=before[sale.tank], volume=part, id=f"blend {sale.id}"))
+        sale.volume = round(sale.volume - part, 2)
+
+
 def _no_sales(feeds: Feeds, _: Generator) -> None:
     feeds.sales = []
 
@@ -182,6 +191,7 @@ _REWRITES: dict[Habit, Callable[[Feeds, Generator], None]] = {
     Habit.stock_in_gallons: _stock_in_gallons,
     Habit.lost_sales: _lost_sales,
     Habit.pump_offline: _pump_offline,
+    Habit.blended_grade: _blended_grade,
     Habit.swapped_nozzles: _swapped_nozzles,
     Habit.hourly_readings: partial(_read_every, HOUR),
     Habit.four_hourly_readings: partial(_read_every, 4 * HOUR),

@@ -124,6 +124,8 @@ class Habit(StrEnum):
     """A quarter of the sales are missing for a week from day 30."""
     line_drains_back = "line-drains-back"
     """12 L seeps back from the pipe while the pumps rest, and goes again with the next sale."""
+    blended_grade = "blended-grade"
+    """15% of each second tank's sales are booked to the tank before it."""
 
 
 @dataclass(frozen=True, slots=True)

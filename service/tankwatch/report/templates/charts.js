@@ -80,3 +80,29 @@ function chart(tank, { title, width, height, line, band = [], limit, unit }) {
   }
   return picture;
 }
+
+// Lines against any quantity. Each is a class and its points, and `label` names a tick along the bottom.
+function plainChart({ title, width, height, lines, label, ticksAlong, mark }) {
+  const points = lines.flatMap(([, line]) => line), floor = height - BOTTOM + 10;
+  const [first, last] = [Math.min, Math.max].map((pick) => pick(...points.map(([along]) => along)));
+  const [least, most] = [Math.min, Math.max].map((pick) => pick(...points.map(([, value]) => value)));
+  const margin = 0.12 * (most - least) || 1, low = least - margin, high = most + margin;
+  const x = (along) => LEFT + ((along - first) / (last - first || 1)) * (width - LEFT - RIGHT);
+  const y = (value) => floor - ((value - low) / (high - low)) * (floor - TOP);
+  const picture = svg("svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": title });
+  const { ticks, digits } = roundTicks(low, high, height / 36);
+  for (const tick of ticks) {
+    picture.append(
+      svg("line", { class: tick ? "grid" : "zero", x1: LEFT, x2: width - RIGHT, y1: y(tick), y2: y(tick) }),
+      svg("text", { x: LEFT - 6, y: y(tick) + 4, "text-anchor": "end" }, formatNumber(tick, digits)),
+    );
+  }
+  for (const tick of ticksAlong ?? roundTicks(first, last + 1e-6, width / 90).ticks) {
+    if (x(tick) < width - 30) picture.append(svg("text", { x: x(tick), y: height - 4, "text-anchor": "middle" }, label(tick)));
+  }
+  if (mark >= first) picture.append(svg("line", { class: "sudden", x1: x(mark), x2: x(mark), y1: TOP, y2: floor }));
+  for (const [kind, line] of lines) {
+    picture.append(svg("path", { class: kind, d: "M" + line.map(([along, value]) => `${x(along).toFixed(1)},${y(value).toFixed(1)}`).join("L") }));
+  }
+  return picture;
+}

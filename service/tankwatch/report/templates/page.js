@@ -13,6 +13,12 @@ function figure(tank, title, explanation, options) {
   return html("figure", {}, caption, chart(tank, { title, width, unit: "", ...options }));
 }
 
+function plainFigure(title, explanation, options) {
+  const caption = html("figcaption", {}, html("h4", {}, title), html("p", {}, explanation));
+  const width = Math.max(document.getElementById("tanks").clientWidth - 34, 300);
+  return html("figure", {}, caption, plainChart({ title, width, height: 130, ...options }));
+}
+
 function figures(tank) {
   const { litres, name } = units();
   const series = (value) => tank.days.map((day) => [day[0], value(day)]);
@@ -33,6 +39,10 @@ function figures(tank) {
       unit: "×",
       line: series(([, , , , , score, threshold]) => (score === null ? null : Math.min(score / threshold, 3))),
       limit: { value: 1, label: "Threshold" },
+    }),
+    tank.chart.length > 0 && plainFigure(`Chart error (${name})`, "How much more the gauge shows than the tank holds, at each shown volume. The delivery tickets are the standard, or else the meters.", {
+      lines: [["series", tank.chart.map(([shown, error]) => [shown / litres, error / litres])]],
+      label: (shown) => formatNumber(shown, 0),
     }),
   ].filter(Boolean);
 }

@@ -1,0 +1,1 @@
+"""A tank's chart, meters and tickets, fitted together."""

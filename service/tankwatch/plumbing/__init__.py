@@ -1,0 +1,1 @@
+"""Which of a site's tanks share fuel, and their intervals summed."""
