@@ -6,17 +6,19 @@ from pathlib import Path
 
 from scripts import dashboards
 from tankwatch.messages.events import Alert, Notice
-from tankwatch.messages.inputs import DeliveryMessage, InventoryMessage, SaleMessage
+from tankwatch.messages.inputs import AdjustmentMessage, DeliveryMessage, InventoryMessage, SaleMessage
 from tankwatch.settings.service import Topics
 from tankwatch.stream.metrics import CATALOGUE
 
 ROOT = Path(__file__).parents[1]
 INPUTS = {"inventory": InventoryMessage, "sales": SaleMessage, "deliveries": DeliveryMessage}
+COMMANDS = {"adjustments": AdjustmentMessage}
 OUTPUTS = {"alerts": Alert, "notices": Notice}
 
 
 def schema(name):
-    body = INPUTS[name].model_json_schema() if name in INPUTS else OUTPUTS[name].model_json_schema(mode="serialization")
+    model = (INPUTS | COMMANDS | OUTPUTS)[name]
+    body = model.model_json_schema(mode="serialization" if name in OUTPUTS else "validation")
     # Inlined, so that the schema also works where it is embedded in another document.
     definitions = body.pop("$defs", {})
     for field, described in body["properties"].items():
@@ -61,7 +63,7 @@ def metrics_page():
 
 
 def generated():
-    documents = {f"docs/schemas/{name}.json": schema(name) for name in INPUTS | OUTPUTS} | {
+    documents = {f"docs/schemas/{name}.json": schema(name) for name in INPUTS | COMMANDS | OUTPUTS} | {
         "docs/schemas/asyncapi.json": asyncapi(),
         "deploy/grafana/dashboards/service-health.json": dashboards.service_health(),
         "deploy/grafana/dashboards/fleet-leaks.json": dashboards.fleet_leaks(),

@@ -203,6 +203,7 @@ MONTH_HARMLESS_LPH = 0.105  # L/h; tuned; the spread of tight tanks' monthly rat
 MONTH_UNSEEN_LPH = 0.2  # L/h; tuned; the same for the seasons' warming and cooling, where there is no thermometer
 MONTH_FEWEST_D = 14  # days; judged; of data, for a pass
 MONTH_LATEST_START_D = 4.0  # days; judged; a month whose data starts later cannot pass
+AMENDED_WITHIN_D = 35  # days; judged; of its end, in which a month can be amended
 LEGAL_METER_ERROR = 0.005  # share; rule; of sales
 FIT_AGAIN_SHARE = 0.93  # share; judged; of 0.2 gal/h, that a limited tank must reach, so that it does not flap
 UNJUDGED_D = 3.0  # days; judged; with no evidence, after which a tank is not being judged

@@ -52,7 +52,7 @@ DELIVERY_BLOCK = "01101" + "2401010100" + "2401010130" + floats(1000, 0, 0, 50, 
         (b"\xff\xfe", "not_json", "JSON"),
         (message(timestamp=...), "missing_field", "timestamp"),
         (message(volume=float("nan")), "invalid_field", "volume"),
-        (message(volume=-1), "invalid_field", "volume"),
+        (message(volume=-1e8), "invalid_field", "volume"),
         (message(volume=True), "invalid_field", "volume"),
         (message(site_id="x" * 129), "invalid_field", "128"),
         (message(units="furlongs"), "invalid_field", "units"),
@@ -127,7 +127,7 @@ def test_odd_fields_never_crash_and_the_short_cut_agrees_with_the_models(fields)
         (entry,) = decode(value, feed)
         assert plain([value], {}) in (None, [entry])
         if not isinstance(entry, Rejected):
-            assert set(run([entry]).rejected) <= {"missing_field", "unknown_source", "invalid_field"}
+            assert set(run([entry]).rejected) <= {"missing_field", "unknown_source", "unknown_tank", "invalid_field"}
 
 
 @settings(max_examples=600)

@@ -20,10 +20,16 @@ def test_status_report_reset_and_remove_and_that_they_survive_a_rebuild(stack, s
     assert leaking["leak_rate_lph"] == pytest.approx(0.85, abs=0.2)
     assert (learning["site_id"], learning["learning_progress"], tight["state"]) == ("T", 0.4, "tight")
     assert status("S", "2") == [tight]
-    assert "learning 20%" in stack.run("status").stdout
+    assert "learning 40%" in stack.run("status").stdout
     stack.run("report", "--out", "live.html")
     assert "Arrange a site visit" in (stack.folder / "live.html").read_text()
     assert "no tank '9'" in stack.run("reset", "S", "9", "--reason", "typo", expect=2).stderr
+
+    adjust = ("adjust", "S", "2", "--volume", "-20", "--kind", "test", "--reason", "[b]meter test", "--at")
+    assert "before the tank's first reading" in stack.run(*adjust, "2023-01-05T10:00Z", expect=2).stderr
+    stack.run(*adjust, "2024-01-05T10:00Z")
+    stack.drain()
+    assert "[b]meter test" in stack.run("status", "S", "2").stdout
 
     stack.run("reset", "S", "1", "--reason", "relined")
     stack.run("reset", "S", "2", "--reason", "filled with sand", "--remove")
@@ -31,7 +37,7 @@ def test_status_report_reset_and_remove_and_that_they_survive_a_rebuild(stack, s
     alerts, after = stack.alerts(), status("S")
     assert (alerts[-1]["state"], alerts[-1]["reason"]) == ("learning", "reset")
     assert [(tank["tank_id"], tank["state"]) for tank in after] == [("1", "learning")]
-    assert {notice.get("reason") for notice in stack.notices()} == {"relined", "filled with sand"}
+    assert {notice.get("reason") for notice in stack.notices()} == {"[b]meter test", "relined", "filled with sand"}
 
     store.client.flushall()
     stack.drain()

@@ -27,6 +27,7 @@ for command in (
     service.repartition,
     operations.status,
     operations.report,
+    operations.adjust,
     operations.reset,
     simulate.simulate,
     evaluate.evaluate,

@@ -36,7 +36,7 @@ class _Collector(Output):
 
     def interval(self, tank: Tank, interval: Interval, sample: float | None) -> None:
         self.events.clear()
-        if interval.kind != "correction":
+        if interval.end > interval.start:
             self.seen[tank] += self._surveys[tank].observe(interval, tank.judge.rules.stated)
             interval.sold = None
             del self.seen[tank][:-_MOST_INTERVALS]

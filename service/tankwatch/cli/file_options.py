@@ -49,6 +49,9 @@ class Files:
     inventory: Annotated[list[Path] | None, _option("Gauge readings or frames. May be repeated.", "FILE")] = None
     sales: Annotated[list[Path] | None, _option("Sales. May be repeated.", "FILE")] = None
     deliveries: Annotated[list[Path] | None, _option("Delivery tickets or frames. May be repeated.", "FILE")] = None
+    adjustments: Annotated[list[Path] | None, _option("Book entries, such as transfers. May be repeated.", "FILE")] = (
+        None
+    )
     column: Annotated[
         list[str] | None, _option("Where a field is: volume=Litres, or sales.volume=4 by position.", "FIELD=HEADING")
     ] = None
@@ -108,7 +111,9 @@ class Files:
         with ExitStack() as stack:
             with Counting("Reading rows") as counting:
                 log = ReadLog(tell, counting.advance)
-                dataset = stack.enter_context(read_dataset(paths, self._options(), settings, log))
+                dataset = stack.enter_context(
+                    read_dataset(paths, self._options(), settings, log, self.adjustments or ())
+                )
             yield dataset, log
         log.sum_up()
         counts = log.records

@@ -1,5 +1,6 @@
-"""status, report and reset."""
+"""status, report, adjust and reset."""
 
+import json
 import time
 from pathlib import Path
 from typing import Annotated
@@ -7,10 +8,12 @@ from typing import Annotated
 import typer
 
 from tankwatch.cli.common import ConfigOption, JsonOption, print_json, settings_from, show, tell
-from tankwatch.errors import CorruptState, UsageError
+from tankwatch.errors import CorruptState, Rejected, UsageError
 from tankwatch.files.writing import create
-from tankwatch.messages.codec import encode
-from tankwatch.messages.records import Reset
+from tankwatch.messages.codec import Decoder, encode
+from tankwatch.messages.records import Adjustment, AdjustmentKind, Reset
+from tankwatch.messages.units import DAY, HOUR
+from tankwatch.pipeline.adjusting import refuse_if_too_old
 from tankwatch.report import html, terminal
 from tankwatch.report.view import TankView
 from tankwatch.settings.service import Settings
@@ -55,6 +58,8 @@ def status(
         print_json(view.as_json() for view in views)
     elif views:
         show(terminal.tanks_table(views))
+        if any(view.history.entries for view in views):
+            show(terminal.adjustments_table(views))
 
 
 def report(
@@ -67,6 +72,38 @@ def report(
     """Write an HTML report from the live store."""
     write_report(settings_from(config), out, site, "From the live service.")
     show(f"Wrote {out}.")
+
+
+def adjust(
+    site: str,
+    tank: str,
+    at: Annotated[str, typer.Option(metavar="TIME", help="When it happened, such as 2024-02-27T14:00Z.")],
+    volume: Annotated[float, typer.Option(metavar="L", help="Litres. Negative is out of the tank.")],
+    kind: Annotated[AdjustmentKind, typer.Option(help="What it was.")],
+    reason: Annotated[str, typer.Option(help="Why. It is published in a notice.")],
+    name: Annotated[
+        str | None, typer.Option("--id", help="Replaces the adjustment with this id. A volume of 0 withdraws it.")
+    ] = None,
+    config: ConfigOption = None,
+) -> None:
+    """Book fuel that moved with no sale or ticket, or a reading that moved with no fuel."""
+    settings = settings_from(config)
+    fields = {"tankwatch_command": "adjust", "site_id": site, "tank_id": tank, "timestamp": at, "units": "metric"}
+    fields |= {"id": name or f"{kind} {at}", "volume": str(volume), "kind": kind, "reason": reason.strip()}
+    (entry,) = Decoder("inventory", settings.locale).decode(json.dumps(fields).encode(), None, time.time() - DAY + HOUR)
+    if not isinstance(entry, Adjustment):
+        raise UsageError(str(entry).replace("timestamp", "--at").replace("more than a day in", "in"))
+    stored_views(settings, site, tank)  # A mistyped id is refused here, where the operator can see it.
+    group = settings.site(site).group_of.get(tank, tank)
+    try:
+        for _, tank_id, state in read_tanks(Store(settings), site):
+            if tank_id == group and not isinstance(state, CorruptState):
+                refuse_if_too_old(entry.at, state.live)
+    except Rejected as rejection:
+        raise UsageError(f"--at: {rejection}") from None
+    entry.time = max(round(time.time(), 3), entry.at)
+    Sender(settings.kafka).send([Outgoing(settings.kafka.topics.inventory, site.encode(), encode(entry))])
+    show(terminal.printable(f"Sent, with the id {entry.id!r}. It is booked when a worker reaches it."))
 
 
 def reset(

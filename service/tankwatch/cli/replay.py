@@ -38,7 +38,11 @@ def replay(
 ) -> None:
     """Run the pipeline over files, with no broker."""
     settings = files.settings_for_replay(settings_from(config))
-    inputs = {path.resolve() for paths in (files.inventory, files.sales, files.deliveries) for path in paths or []}
+    inputs = {
+        path.resolve()
+        for paths in (files.inventory, files.sales, files.deliveries, files.adjustments)
+        for path in paths or []
+    }
     if clash := next((path for path in (variance_out, notices_out, report) if path and path.resolve() in inputs), None):
         raise UsageError(f"{clash} is an input, so it cannot be written to")
     if report and "history_days" not in settings.leaks.model_fields_set:

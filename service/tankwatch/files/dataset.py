@@ -5,6 +5,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from tankwatch.errors import Rejected, UsageError
+from tankwatch.files.adjustments import read_adjustments
 from tankwatch.files.formats import open_tables
 from tankwatch.files.headings import HEADER_WITHIN_ROWS, NoHeader, check_column_options
 from tankwatch.files.limits import check_sizes
@@ -48,9 +49,9 @@ class Dataset:
 def _identical_sales(batch: list[Telemetry]) -> set[int]:
     """The indices of sales with no id that equal an earlier one."""
     keys = {
-        index: (sale.time, sale.site, sale.tank, sale.volume, sale.nozzle, sale.grade)
+        index: (sale.time, sale.site, sale.tank, sale.volume, sale.nozzle, sale.grade, sale.pump)
         for index, sale in enumerate(batch)
-        if type(sale) is Sale and sale.id is None and sale.volume
+        if type(sale) is Sale and sale.id is None and sale.volume and not sale.change
     }
     firsts = {key: index for index, key in reversed(keys.items())}
     return keys.keys() - firsts.values()
@@ -58,13 +59,18 @@ def _identical_sales(batch: list[Telemetry]) -> set[int]:
 
 @contextmanager
 def read_dataset(
-    paths: Mapping[Feed, Sequence[Path]], options: ReadOptions, settings: PipelineSettings, log: ReadLog
+    paths: Mapping[Feed, Sequence[Path]],
+    options: ReadOptions,
+    settings: PipelineSettings,
+    log: ReadLog,
+    adjustments: Sequence[Path] = (),
 ) -> Iterator[Dataset]:
     """Every file is read and checked before the first record is given out."""
     check_column_options(options.columns)
     undecided: list[Undecided] = []
     with closing(Spool()) as spool:
-        for feed, files in paths.items():
+        # Whether the readings have times decides what a date alone means in the other files.
+        for feed, files in sorted(paths.items(), key=lambda entry: entry[0] != "inventory"):
             for path in files:
                 good, bad, unit_check = log.records.total(), log.bad_rows, UnitCheck()
                 for batch in _read_file(path, feed, options, settings, log, undecided):
@@ -78,6 +84,7 @@ def read_dataset(
                 if log.records.total() == good and log.bad_rows > bad:
                     raise UsageError(f"{path}: no row can be used; the causes are listed above")
         spool.add(list(settle(undecided, settings, log)))
+        spool.add([entry for path in adjustments for entry in read_adjustments(path, options, settings, log)])
         spool.flush()
         yield Dataset(spool, options.drop_identical_sales, log)
 

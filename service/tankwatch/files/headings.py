@@ -21,6 +21,8 @@ QUANTITIES: dict[str, Quantity] = {
 }
 
 
+# Of two such columns the first is taken, since the rows can be read without either.
+_QUALIFIERS = ("pump", "status", "op", "voided", "line")
 _NEVER_USED = {"tcvolume"}
 
 
@@ -131,7 +133,7 @@ def _name_columns(
             for index, cell in enumerate(row)
             if index not in taken and (match := _match(cell, field, ranks, index))
         )
-        if len(found) > 1 and found[0][0] == found[1][0] and len(columns) >= 2:
+        if len(found) > 1 and found[0][0] == found[1][0] and len(columns) >= 2 and field not in _QUALIFIERS:
             names = " and ".join(repr(row[index]) for _, index, _ in found[:2])
             raise UsageError(f"{place}: {names} could both be {field}; choose with --column {feed}.{field}=POSITION")
         if found:

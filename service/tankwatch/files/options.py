@@ -40,6 +40,7 @@ class ReadLog:
     records: Counter[str] = field(default_factory=Counter)
     bad_rows: int = 0
     identical_sales: int = 0
+    has_timed_readings: bool = False
     _kinds: Counter[str] = field(default_factory=Counter)
     _unlisted: dict[str, tuple[int, str, str]] = field(default_factory=dict)
 

@@ -41,6 +41,18 @@ _COMMON = {
         "units", "unit uom unitofmeasure unitsofmeasure unitofmeasurement measureunit measurementunit unitsystem"
     ),
 }
+_CHANGES = {
+    "status": _ranked(
+        "status",
+        _owned("sale transaction trans txn delivery ticket record line", "status state"),
+        "type transactiontype",
+    ),
+    "op": _ranked("op", "operation"),
+    "voided": _ranked("voided", "void isvoid isvoided deleted isdeleted cancelled canceled iscancelled iscanceled"),
+    "line": _ranked(
+        "line", "lineno linenr linenumber lineid compartment compartmentno compartmentid compartmentnumber"
+    ),
+}
 SPELLINGS: dict[Feed, dict[str, dict[str, int]]] = {
     "inventory": {
         **_COMMON,
@@ -63,8 +75,10 @@ SPELLINGS: dict[Feed, dict[str, dict[str, int]]] = {
         ),
         "id": _ranked("id", _ID + " transaction"),
         "nozzle": _ranked("nozzle", "nozzleid nozzleno nozzlenumber hose hoseid"),
+        "pump": _ranked("pump", "pumpid pumpno pumpnr pumpnumber", "dispenser dispenserid dispenserno fuelingposition"),
         "started_at": _STARTS,
         "grade": _ranked("grade", "gradeid gradename", "product fuel"),
+        **_CHANGES,
     },
     "deliveries": {
         **_COMMON,
@@ -79,5 +93,6 @@ SPELLINGS: dict[Feed, dict[str, dict[str, int]]] = {
         "started_at": _STARTS,
         "temperature": _TEMPERATURE,
         "flow_rate": _ranked("flowrate", "flow"),
+        **_CHANGES,
     },
 }

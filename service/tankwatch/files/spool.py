@@ -8,12 +8,18 @@ from operator import attrgetter
 
 import msgspec
 
-from tankwatch.messages.records import Telemetry
+from tankwatch.messages.records import Adjustment, Delivery, Reading, Sale, Telemetry
 
 _SORTED_AT_ONCE = 100_000
 _BLOCK = 2000
 _time = attrgetter("time")
+_TURNS: dict[type, int] = {Sale: 0, Delivery: 1, Reading: 2, Adjustment: 3}
 _decoder = msgspec.msgpack.Decoder(list[Telemetry])
+
+
+def _in_turn(records: list[Telemetry]) -> list[Telemetry]:
+    """At one instant, sales and tickets come before the reading, as from a careful gateway, and adjustments after it."""
+    return sorted(records, key=lambda record: (record.time, _TURNS[type(record)]))
 
 
 class Spool:
@@ -49,11 +55,11 @@ class Spool:
             if len(held) >= 1.25 * sorted_size:
                 held.sort(key=_time)
                 ready = bisect_left(held, first_time, key=_time)
-                yield held[:ready]
+                yield _in_turn(held[:ready])
                 del held[:ready]
                 sorted_size = len(held)
             held += _decoder.decode(self._read(offset, size))
-        yield sorted(held, key=_time)
+        yield _in_turn(sorted(held, key=_time))
 
     def _read(self, offset: int, size: int) -> bytes:
         if hasattr(os, "pread"):  # Forked readers share the file's position.

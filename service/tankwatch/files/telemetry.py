@@ -1,8 +1,9 @@
 """One table of readings, sales or deliveries, as records."""
 
+import shlex
 import time
 from collections.abc import Iterator, Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from operator import attrgetter, ge, le
 from typing import Any
 
@@ -18,7 +19,8 @@ from tankwatch.files.stated_units import is_note, units_noted, with_stated_units
 from tankwatch.files.tables import Chunk, Table
 from tankwatch.files.times import join_date_and_time
 from tankwatch.files.unit_names import Scale, words_of
-from tankwatch.messages.codec import check_time
+from tankwatch.messages.changes import meaning
+from tankwatch.messages.codec import check_time, join_identity
 from tankwatch.messages.records import MAX_METERED_L, MAX_VOLUME_L, Delivery, Feed, Reading, Sale, Telemetry
 from tankwatch.messages.units import MINUTE, UNITS, Units, instants
 from tankwatch.reconcile.forecourt import shares_of, volume_from_height
@@ -52,6 +54,8 @@ class TelemetryTable:
         layout = self._layout
         if layout.unused:
             self._log.tell(f"{self._name}: columns not used: {', '.join(map(repr, layout.unused))}.")
+        if self._feed == "inventory" and "volume" not in self._columns:
+            self._refuse_heights_alone()
         if layout.first_row and not layout.header:
             self._log.tell(f"{self._name}: the first {layout.first_row} rows hold no time and were passed over.")
         for field, column in self._columns.items():
@@ -65,6 +69,15 @@ class TelemetryTable:
         if self._unread_starts:
             self._log.tell(f"{self._name}: {self._unread_starts:,} sales are used without their unreadable start.")
 
+    def _refuse_heights_alone(self) -> None:
+        if not any(tank.strapping for site in self._settings.sites.values() for tank in site.tanks.values()):
+            index = self._columns["height"].index
+            heading = "".join(self._layout.header[index : index + 1]) or str(index + 1)
+            raise UsageError(
+                f"{self._name}: {heading!r} is read as a height, and no tank has a strapping table. "
+                f"If it is a volume, give --column inventory.volume={shlex.quote(heading)}"
+            )
+
     def _convert(self, chunk: Chunk, undecided: list[Undecided]) -> list[Telemetry]:
         transposed = self._transposed = list(zip(*chunk.rows, strict=True))
         self._raw = {field: transposed[column.index] for field, column in self._columns.items()}
@@ -77,6 +90,10 @@ class TelemetryTable:
         times, later = self._instants(moments)
         records = self._build(times)
         self._check(records, times)
+        if any(":" not in cell for cell in self._time_cells):
+            self._cover_days(records, moments)
+        elif self._feed == "inventory":
+            self._log.has_timed_readings = True
         self._log.records[self._feed] += len(records) - len(problems)
         if not problems and not later:
             return records
@@ -109,6 +126,7 @@ class TelemetryTable:
             cells: Sequence[str] = list(map(join_date_and_time, raw["date"], raw["time"]))
         else:
             cells = next(raw[field] for field in _TIME_FIELDS if field in raw)
+        self._time_cells = cells
         return self._cells.times("timestamp", cells, self._problems)
 
     def _instants(self, moments: Sequence[Any]) -> tuple[Sequence[Any], dict[int, float]]:
@@ -177,7 +195,9 @@ class TelemetryTable:
             started = self._instants(self._cells.times("started_at", self._raw["started_at"], unread, True))[0]
             self._unread_starts += len(unread.keys() - self._problems.keys())
         if self._feed == "sales":
-            return list(map(Sale, *shared, *map(self._text, ("id", "nozzle", "grade")), started))
+            sales = list(map(Sale, *shared, *map(self._text, ("id", "nozzle", "grade")), started, self._text("pump")))
+            self._qualify(sales)
+            return list(sales)
         tickets = list(map(Delivery, *shared, self._text("id"), started, self._numbers("temperature")))
         for ticket, flow in zip(tickets, self._numbers("flow_rate"), strict=True):
             if flow and flow > 0 and ticket.volume and ticket.time is not None:
@@ -186,7 +206,33 @@ class TelemetryTable:
                     ticket.time += duration
                 elif ticket.started is None:
                     ticket.started = ticket.time - duration
+        self._qualify(tickets)
         return list(tickets)
+
+    def _qualify(self, records: Sequence[Sale | Delivery]) -> None:
+        """Apply the columns that change a row's meaning or its identity."""
+        if self._raw.keys() & {"status", "op", "voided", "line"}:
+            columns = (self._raw.get(field, [""] * self._count) for field in ("status", "op", "voided"))
+            for record, line, *words in zip(records, self._text("line"), *columns, strict=True):
+                record.id = join_identity(record.id, line)
+                if record.volume is not None:
+                    record.volume, record.change = meaning(record.volume, *words)
+
+    def _cover_days(self, records: list[Telemetry], moments: Sequence[datetime | None]) -> None:
+        """A row that bears only a date is of that whole day. If the readings do too, all are of the day's close."""
+        cells = self._time_cells
+        dated = [
+            at for at, moment in enumerate(moments) if moment and not moment.tzinfo and _is_date(cells[at], moment)
+        ]
+        if self._feed == "inventory":
+            self._log.has_timed_readings = self._log.has_timed_readings or len(dated) < len(records) / 2
+        elif self._log.has_timed_readings and dated:
+            ends, _ = self._instants([moment and moment + timedelta(days=moment.year < 9999) for moment in moments])
+            for at in dated:
+                if isinstance(record := records[at], Delivery):
+                    record.day_ends = ends[at]
+                else:
+                    record.time = ends[at]
 
     def _check(self, records: list[Telemetry], times: Sequence[Any]) -> None:
         now = time.time()
@@ -220,7 +266,7 @@ class TelemetryTable:
                 raise Rejected("missing_field", "volume is empty")
             volume_from_height(record, layout)
         elif (
-            not 0
+            not (0 if isinstance(record, Reading) else -MAX_VOLUME_L)
             <= record.volume
             <= (MAX_METERED_L if layout.totalisers and isinstance(record, Sale) else MAX_VOLUME_L)
         ):
@@ -229,6 +275,10 @@ class TelemetryTable:
             )
         if isinstance(record, Sale) and record.volume:
             shares_of(record, layout)
+
+
+def _is_date(cell: str, moment: datetime) -> bool:
+    return ":" not in cell and not (moment.hour or moment.minute) and sum(map(str.isdigit, cell)) <= 8
 
 
 def _direction(times: list[float]) -> int:

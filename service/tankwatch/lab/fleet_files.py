@@ -16,7 +16,7 @@ from tankwatch.lab import truth as truths
 from tankwatch.lab.simulator.fleet import simulate_site
 from tankwatch.lab.simulator.scenario import Scenario
 from tankwatch.lab.truth import Truth
-from tankwatch.messages.records import Reading, Sale
+from tankwatch.messages.records import Delivery, Reading, Sale
 from tankwatch.messages.units import US_GALLON, instants, rfc3339
 
 _COMMON = ("timestamp", "site_id", "tank_id", "volume")
@@ -56,7 +56,7 @@ def write_fleet(scenario: Scenario, folder: Path, on_site: Callable[[], None]) -
                 sales((*common, record.id, _stamp(record.started)))
             elif isinstance(record, Reading):
                 inventory((*common, record.height, record.temperature, record.product, record.water))
-            else:
+            elif isinstance(record, Delivery):
                 deliveries((*common, record.temperature, record.id, _stamp(record.started)))
     if scenario.manifolds:
         pairs = ", ".join(f'{tank} = ["{tank}a", "{tank}b"]' for tank in range(1, 5))

@@ -9,7 +9,7 @@ from operator import attrgetter
 from tankwatch.lab.simulator.fleet import simulate_site
 from tankwatch.lab.simulator.scenario import START, Scenario
 from tankwatch.lab.truth import Truth
-from tankwatch.messages.records import Reading, Telemetry
+from tankwatch.messages.records import Delivery, Sale, Telemetry
 from tankwatch.messages.units import DAY, MINUTE
 
 
@@ -19,7 +19,7 @@ def fleet_ending_at(scenario: Scenario, end: float) -> tuple[list[Telemetry], li
     records = sorted((record for site in sites for record in site.records()), key=attrgetter("time"))
     for record in records:
         record.time += shift
-        if not isinstance(record, Reading) and record.started is not None:
+        if isinstance(record, Sale | Delivery) and record.started is not None:
             record.started += shift
     truths = [truth for site in sites for truth in site.truths]
     return records, [replace(t, start=t.start and t.start + shift, stop=t.stop and t.stop + shift) for t in truths]

@@ -1,21 +1,43 @@
 """Kafka record values to pipeline records, and back."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
-from datetime import datetime, tzinfo
+from datetime import datetime, timedelta, tzinfo
 
 import msgspec
 from pydantic import ValidationError
 
 from tankwatch.errors import Reason, Rejected
 from tankwatch.messages import frames
+from tankwatch.messages.changes import meaning
 from tankwatch.messages.envelopes import records_in
-from tankwatch.messages.inputs import FIELD_NAMES, DeliveryMessage, InventoryMessage, ResetMessage, SaleMessage
-from tankwatch.messages.records import EARLIEST_TIME, MAX_ID_LENGTH, Delivery, Feed, Reading, Record, Reset, Sale
+from tankwatch.messages.inputs import (
+    FIELD_NAMES,
+    AdjustmentMessage,
+    DeliveryMessage,
+    InventoryMessage,
+    ResetMessage,
+    SaleMessage,
+)
+from tankwatch.messages.records import (
+    EARLIEST_TIME,
+    MAX_ID_LENGTH,
+    Adjustment,
+    Change,
+    Delivery,
+    Feed,
+    Reading,
+    Record,
+    Reset,
+    Sale,
+)
 from tankwatch.messages.units import DAY, METRIC, UNITS, Units, instants, rfc3339
 
 MAX_RECORD_BYTES = 64 * 1024
 _MAY_BE_WRAPPED = ("not_json", "missing_field", "invalid_field")
 _FIELDS_NAMED = 8
+_DATE_ALONE = re.compile(rb'"timestamp"\s*:\s*"\d{4}-\d\d-\d\d"')
+_ADJUSTS = re.compile(rb'"tankwatch_command"\s*:\s*"adjust"')
 
 Locale = Callable[[str], tuple[Units, tzinfo]]
 """A site's default units and time zone."""
@@ -66,7 +88,7 @@ class Decoder:
 
     def _unwrapped(self, value: bytes, written_at: float) -> list[Record | Rejected]:
         """Bad elements share one rejection, since its dead letter holds them all. The good ones are kept."""
-        inside = records_in(value, self._names)
+        inside = records_in(value, self._names, self._feed)
         entries = [self._one(msgspec.json.encode(fields), written_at) for fields in inside]
         bad = [(at, entry) for at, entry in enumerate(entries) if isinstance(entry, Rejected)]
         if not entries:
@@ -103,6 +125,8 @@ class Decoder:
 
     def _reading(self, value: bytes) -> Record:
         if b'"tankwatch_command"' in value:
+            if _ADJUSTS.search(value):
+                return self._adjustment(AdjustmentMessage.model_validate_json(value))
             command = ResetMessage.model_validate_json(value)
             time = self._seconds(command.site_id, command.timestamp)
             return Reset(time, command.site_id, command.tank_id, command.reason, command.tankwatch_command == "remove")
@@ -130,28 +154,52 @@ class Decoder:
             reading.convert_from(units)
         return reading
 
+    def _adjustment(self, message: AdjustmentMessage) -> Record:
+        site = message.site_id
+        units = UNITS[message.units] if message.units else self._locale(site)[0]
+        at = self._seconds(site, message.timestamp)
+        entered = max(self._seconds(site, message.recorded_at or message.timestamp), at)
+        volume = message.volume * units.litres
+        return Adjustment(entered, site, message.tank_id, volume, message.id, at, message.kind, message.reason)
+
     def _sale(self, value: bytes) -> Record:
         message = SaleMessage.model_validate_json(value)
         site = message.site_id
         units = UNITS[message.units] if message.units else self._locale(site)[0]
-        time = self._seconds(site, message.timestamp)
-        volume = message.volume * units.litres
+        volume, change = meaning(message.volume * units.litres, message.status, message.op, message.voided)
+        # A total that bears only a date covers that day.
+        time = self._day_ends(site, message.timestamp, value) or self._seconds(site, message.timestamp)
         started = self._seconds(site, message.started_at) if message.started_at else None
-        return Sale(time, site, message.tank_id, volume, message.id or None, message.nozzle, message.grade, started)
+        identity = join_identity(message.id, message.line)
+        return Sale(
+            time, site, message.tank_id, volume, identity, message.nozzle, message.grade, started, message.pump, change
+        )
 
     def _delivery(self, value: bytes) -> Record:
         message = DeliveryMessage.model_validate_json(value)
         site = message.site_id
         units = UNITS[message.units] if message.units else self._locale(site)[0]
+        volume, change = meaning(message.volume * units.litres, message.status, message.op, message.voided)
         return Delivery(
             self._seconds(site, message.timestamp),
             site,
             message.tank_id,
-            message.volume * units.litres,
-            message.id or None,
+            volume,
+            join_identity(message.id, message.line),
             self._seconds(site, message.started_at) if message.started_at else None,
             units.temperature(message.temperature),
+            change,
+            self._day_ends(site, message.timestamp, value)
+            or (message.day_ends_at and self._seconds(site, message.day_ends_at)),
         )
+
+    def _day_ends(self, site: str, moment: datetime, value: bytes) -> float | None:
+        is_date = moment.tzinfo is None and moment.year < 9999 and _DATE_ALONE.search(value)
+        return self._seconds(site, moment + timedelta(days=1)) if is_date else None
+
+
+def join_identity(identity: str | None, line: str | None) -> str | None:
+    return f"{identity}/{line}"[-MAX_ID_LENGTH:] if identity and line else identity or None
 
 
 def check_time(time: float, now: float) -> Rejected | None:
@@ -175,7 +223,10 @@ def encode(record: Record) -> bytes:
         fields |= {"tankwatch_command": "remove" if record.remove else "reset", "reason": record.reason}
     else:
         fields |= {"volume": record.volume, "units": "metric"}
-    if isinstance(record, Reading):
+    if isinstance(record, Adjustment):
+        fields |= {"tankwatch_command": "adjust", "id": record.id, "kind": record.kind, "reason": record.reason}
+        fields |= {"timestamp": rfc3339(record.at), "recorded_at": rfc3339(record.time)}
+    elif isinstance(record, Reading):
         fields |= {
             "temperature": record.temperature,
             "height": record.height,
@@ -184,9 +235,15 @@ def encode(record: Record) -> bytes:
             "delivery_in_progress": record.filling or None,
         }
     elif isinstance(record, Sale):
-        fields |= {"id": record.id, "nozzle": record.nozzle, "grade": record.grade}
+        fields |= {"id": record.id, "nozzle": record.nozzle, "grade": record.grade, "pump": record.pump}
     elif isinstance(record, Delivery):
-        fields |= {"id": record.id, "temperature": record.temperature}
+        fields |= {
+            "id": record.id,
+            "temperature": record.temperature,
+            "day_ends_at": record.day_ends and rfc3339(record.day_ends),
+        }
+    if isinstance(record, Sale | Delivery) and record.change:
+        fields["op"] = "u" if record.change == Change.REPLACE else "d"
     if isinstance(record, Sale | Delivery) and record.started is not None:
         fields["started_at"] = rfc3339(record.started)
     return msgspec.json.encode({name: value for name, value in fields.items() if value is not None})

@@ -3,11 +3,12 @@
 import base64
 import binascii
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
 from tankwatch.errors import Rejected
+from tankwatch.messages.records import MAX_ID_LENGTH, Feed
 
 _DEEPEST = 6
 _AS_JSON = "Send JSON instead: in Kafka Connect set value.converter to JsonConverter, or use a JSON Schema serializer"
@@ -23,12 +24,25 @@ _OTHER_FORMS = {
 _BODIES = ("payload", "after", "data", "data_base64", "value", "message", "body")
 _AVRO_TYPES = {"string", "double", "float", "long", "int", "boolean"}
 _OWN_FIELDS = {"volume", "height", "tankwatch_command"}
+_LIST_NAMES: dict[Feed, tuple[str, ...]] = {
+    "inventory": ("inventor", "reading", "stock", "level", "gauge"),
+    "sales": ("sale", "transaction"),
+    "deliveries": ("deliver", "ticket", "drop"),
+}
 
 
-def records_in(value: bytes, names: Mapping[str, str]) -> list[Any]:
+class _Wanted(NamedTuple):
+    fields: set[str]
+    """An object with any of these is a record."""
+    feed: Feed
+    names: Mapping[str, str]
+
+
+def records_in(value: bytes, names: Mapping[str, str], feed: Feed) -> list[Any]:
     """Each record, with its fields renamed. `names` gives the sender's name, or dotted path, for each of ours."""
     own = _OWN_FIELDS | {names[field].partition(".")[0] for field in _OWN_FIELDS & names.keys()}
-    return [_renamed(record, names) for document in _parse(value) for record in _unwrap(document, {}, own, 0)]
+    wanted = _Wanted(own, feed, names)
+    return [_renamed(record, names) for document in _parse(value) for record in _unwrap(document, {}, wanted, 0)]
 
 
 def _parse(value: bytes) -> list[Any]:
@@ -55,28 +69,66 @@ def _parse(value: bytes) -> list[Any]:
         raise Rejected("not_json", known or f"it is not valid JSON ({error})") from None
 
 
-def _unwrap(node: Any, outer: dict[str, Any], own: set[str], depth: int) -> Iterator[Any]:
+def _unwrap(node: Any, outer: dict[str, Any], wanted: _Wanted, depth: int) -> Iterator[Any]:
     """`outer` holds fields such as the site and the time, which a poll may give once for all its tanks."""
     if depth < _DEEPEST and isinstance(node, str) and (text := _json_in(node)):
         for document in _parse(text):
-            yield from _unwrap(document, outer, own, depth + 1)
+            yield from _unwrap(document, outer, wanted, depth + 1)
     elif depth < _DEEPEST and isinstance(node, list):
         for element in node:
-            yield from _unwrap(element, outer, own, depth + 1)
+            yield from _unwrap(element, outer, wanted, depth + 1)
     elif not isinstance(node, dict):
         yield node
-    elif depth >= _DEEPEST or not own.isdisjoint(node) or (inner := _body_of(node)) is None:
+    elif wanted.feed != "inventory" and node.get("op") in ("u", "d") and isinstance(node.get("before"), dict):
+        yield from _changes(node, outer, wanted)
+    elif depth >= _DEEPEST or not wanted.fields.isdisjoint(node) or not (bodies := _bodies_of(node, wanted)):
         yield outer | node
     else:
-        # An envelope's own id is not the sale's.
-        shared = {name: part for name, part in node.items() if name not in (inner, "id", "schema")}
-        yield from _unwrap(node[inner], outer | shared, own, depth + 1)
+        shared = outer | {name: part for name, part in node.items() if name not in (*bodies, "id", "schema")}
+        for name in bodies:
+            # An envelope's own id is not the sale's, but a receipt's id and a line's place in it are.
+            is_receipt = name not in _BODIES and isinstance(node.get("id"), str | int)
+            for place, record in enumerate(_unwrap(node[name], shared, wanted, depth + 1), start=1):
+                if is_receipt and isinstance(record, dict) and record.get("id") is None:
+                    record["id"] = f"{node['id']}/{name}/{place}"[-MAX_ID_LENGTH:]
+                yield record
 
 
-def _body_of(node: dict[str, Any]) -> str | None:
-    bodies = (name for name in _BODIES if isinstance(node.get(name), dict | list) or _json_in(node.get(name)))
-    lists = (name for name, part in node.items() if isinstance(part, list) and part and isinstance(part[0], dict))
-    return next(bodies, None) or next(lists, None)
+def _changes(event: dict[str, Any], outer: dict[str, Any], wanted: _Wanted) -> Iterator[Any]:
+    """Change-data capture gives the row before and after. One that has no id can only be reversed."""
+    before, after = (
+        outer | _renamed(row, wanted.names) if isinstance(row, dict) else None
+        for row in (event["before"], event.get("after"))
+    )
+    is_moved = not (before and after) or any(
+        before.get(key) != after.get(key) for key in ("id", "timestamp", "tank_id")
+    )
+    if before and "volume" in before and (is_moved or before.get("id") is None):
+        yield before | {"op": "refund" if before.get("id") is None else "d"}
+    if after:
+        yield after | {"op": "c" if after.get("id") is None else "u"}
+    elif before and "volume" not in before:
+        yield before | {"op": "d"}
+
+
+def _bodies_of(node: dict[str, Any], wanted: _Wanted) -> list[str]:
+    """Every part that holds records, apart from those that are named for another topic."""
+    for name in _BODIES:
+        if isinstance(node.get(name), dict | list) or _json_in(node.get(name)):
+            return [name]
+    holding = [name for name, part in node.items() if name not in ("schema", "before") and _holds(part, wanted.fields)]
+    others = [word for feed, words in _LIST_NAMES.items() if feed != wanted.feed for word in words]
+    ours = [name for name in holding if not any(word in name.lower() for word in others)]
+    lists = [name for name, part in node.items() if isinstance(part, list) and part and isinstance(part[0], dict)]
+    return ours or (holding if len(holding) == 1 == len(lists) else []) or ([] if holding else lists[:1])
+
+
+def _holds(part: Any, fields: set[str], depth: int = 0) -> bool:
+    if depth > _DEEPEST or not isinstance(part, dict | list):
+        return False
+    if isinstance(part, list):
+        return any(isinstance(one, dict) and (fields & one.keys() or _holds(one, fields, depth + 1)) for one in part)
+    return any(_holds(one, fields, depth + 1) for one in part.values())
 
 
 def _json_in(text: object) -> bytes | None:

@@ -6,7 +6,7 @@ a batch at a time, since most of the cost of a record is otherwise in calling it
 
 from collections.abc import Mapping, Sequence
 from datetime import datetime
-from typing import Annotated
+from typing import Annotated, Literal
 
 import msgspec
 from msgspec import Meta, Struct
@@ -31,6 +31,15 @@ class _PlainSale(_Plain):
     started_at: _Time | None = None
     nozzle: _Id | None = None
     grade: _Id | None = None
+    pump: _Id | None = None
+    # Any other value in these may change its meaning or its identity, and so declines it.
+    status: Literal["ok", "completed", "complete", "paid", "OK", "COMPLETED", "PAID"] | None = None
+    op: None = None
+    flat_op: None = msgspec.field(default=None, name="__op")
+    voided: None = None
+    deleted: None = msgspec.field(default=None, name="__deleted")
+    line: None = None
+    compartment: None = None
 
 
 class _PlainReading(_Plain):
@@ -74,6 +83,7 @@ def plain_sales(values: Sequence[bytes], site_units: Mapping[str, Units]) -> lis
             sale.nozzle,
             sale.grade,
             None if sale.started_at is None else sale.started_at.timestamp(),
+            sale.pump,
         )
         for sale in batch
     ]

@@ -1,5 +1,6 @@
 """Checked input, in metric units, as the pipeline takes it from Kafka and from files alike."""
 
+from enum import IntEnum
 from typing import Literal
 
 from msgspec import Struct
@@ -17,6 +18,17 @@ MAX_METERED_L = 1e12
 EARLIEST_TIME = 315_532_800.0
 # The id of every delivery taken from a console, which repeats its last ten at each poll.
 CONSOLE_TICKET_ID = "i202"
+
+
+AdjustmentKind = Literal["transfer", "test", "uplift", "gauge", "theft"]
+
+
+class Change(IntEnum):
+    """What a sale or a ticket does to those with the same id and time."""
+
+    ADD = 0
+    REPLACE = 1
+    WITHDRAW = 2
 
 
 class Reading(Struct, gc=False, array_like=True, tag=0):
@@ -44,6 +56,8 @@ class Sale(Struct, gc=False, array_like=True, tag=1):
     nozzle: str | None = None
     grade: str | None = None
     started: float | None = None
+    pump: str | None = None
+    change: Change = Change.ADD
 
 
 class Delivery(Struct, gc=False, array_like=True, tag=2):
@@ -54,6 +68,9 @@ class Delivery(Struct, gc=False, array_like=True, tag=2):
     id: str | None = None
     started: float | None = None
     temperature: float | None = None
+    change: Change = Change.ADD
+    day_ends: float | None = None
+    """Set for a ticket that bears only a date. `time` is then the start of that day."""
 
 
 class Reset(Struct, gc=False, array_like=True, tag=3):
@@ -64,5 +81,18 @@ class Reset(Struct, gc=False, array_like=True, tag=3):
     remove: bool = False
 
 
-Telemetry = Reading | Sale | Delivery
+class Adjustment(Struct, gc=False, array_like=True, tag=4):
+    time: float
+    """When it was entered."""
+    site: str
+    tank: str
+    volume: float
+    """Negative is out of the tank."""
+    id: str
+    at: float
+    kind: AdjustmentKind
+    reason: str
+
+
+Telemetry = Reading | Sale | Delivery | Adjustment
 Record = Telemetry | Reset

@@ -11,7 +11,7 @@ from tankwatch.pipeline.state import Learnt, Live
 from tankwatch.survey.surveyed import Profile
 from tankwatch.survey.wording import describe
 from tankwatch.verdict.fitness import REMEDIES, Cause
-from tankwatch.verdict.history import Mark, MonthlyResult
+from tankwatch.verdict.history import Entry, Mark, MonthlyResult
 from tankwatch.verdict.monthly import REASONS
 
 # The stored history leaves these out. Most follow the order in which topics interleave.
@@ -80,6 +80,12 @@ class Announcer(Notifier):
         summary = f"About {litres:,.0f} L moved to tank {to_tank}, or the two swapped numbers. No fuel is missing."
         self.tell("transfer", time, summary, from_tank_id=self._tank_id, to_tank_id=to_tank, volume_l=round(litres, 1))
 
+    def adjusted(self, time: float, entry: Entry, replaces: bool, steady_lph: float) -> None:
+        summary = f"{'An adjustment was changed to' if replaces else 'It was adjusted by'} {entry.volume:+,.0f} L ({entry.kind})."
+        if steady_lph:
+            summary += f" Its recent adjustments add up to a steady loss of {_rate(steady_lph)}, which may be a leak."
+        self.tell("adjusted", time, summary, **entry.as_fields(), steady_loss_lph=round(steady_lph, 2) or None)
+
     def loss_returned(self, time: float, onset: float, litres: float) -> None:
         summary = f"The {litres:,.0f} L that went suddenly has come back, so that loss is withdrawn."
         self.tell("loss_returned", time, summary, onset_at=rfc3339(round(onset)), volume_l=round(litres, 1))
@@ -124,7 +130,7 @@ class Announcer(Notifier):
         self.tell("survey", time, summary, **profile.as_fields())
 
     def month(self, time: float, result: MonthlyResult) -> None:
-        summary = f"The result for {result.month} is {result.result}: {REASONS[result.reason or ''][1]}."
+        summary = f"The {'amended ' * (result.revision > 1)}result for {result.month} is {result.result}: {REASONS[result.reason or ''][1]}."
         if result.rate is not None:
             summary += (
                 f" It shows a {'loss' if result.rate >= 0 else 'gain'} of {abs(result.rate):.2f} L/h against a "

@@ -23,8 +23,11 @@ from tankwatch.messages.events import ALERT_STATES, LeakState
 from tankwatch.messages.units import DAY, HOUR
 from tankwatch.mocpd.parameters import Parameters
 from tankwatch.packing import Array
+from tankwatch.pipeline.accountant import Accountant
+from tankwatch.pipeline.adjusting import apply_due
 from tankwatch.pipeline.announcer import Announcer
 from tankwatch.pipeline.months import explain_month, rate_between, turn_month
+from tankwatch.pipeline.paper import follow_paper
 from tankwatch.pipeline.rebuild import catch_up, hold_loss
 from tankwatch.pipeline.state import Live, TankState
 from tankwatch.plumbing.sharing import Neighbour, receiver, went_next_door
@@ -54,12 +57,13 @@ class Rules:
 
 
 class Judge:
-    __slots__ = ("_checks", "announcer", "_side_by_side", "learnt", "live", "memory", "rules")
+    __slots__ = ("_checks", "_side_by_side", "accountant", "announcer", "learnt", "live", "memory", "rules")
 
     def __init__(self, state: TankState, rules: Rules, announcer: Announcer, side_by_side: SideBySide) -> None:
         self._side_by_side = side_by_side
         self.live, self.learnt, self.memory = state.live, state.learnt, state.memory
         self.rules, self.announcer = rules, announcer
+        self.accountant = Accountant(self.live, self.learnt, announcer, rules.history_days)
         self._checks = self.live.checks.of_each_interval()
         self.live.survey.till.obey(rules.stated)
 
@@ -70,7 +74,7 @@ class Judge:
         """
         for seen in self.live.survey.observe(interval, self.rules.stated):
             self._judge(seen, time, ledger or self.live.ledger)
-        return self._follow_paper(interval, time) if self.rules.paper_only else None
+        return follow_paper(self, interval, time) if self.rules.paper_only else None
 
     def flush(self, time: float) -> None:
         for seen in self.live.survey.flush(self.rules.stated):
@@ -107,6 +111,9 @@ class Judge:
                 self._hear_step(step, seen, month, time)
         if day := live.day.add(seen):
             self._hear_day(day, month, time)
+        live.judged_until = raw.end
+        if live.has_entries_due:
+            apply_due(self, raw.end, time)
 
         if raw.start // DAY != raw.end // DAY:
             for check in DAILY:
@@ -117,7 +124,7 @@ class Judge:
         if step.loss.rate and self._has_only_moved(step, seen.raw.end, month, time):
             return
         if isinstance(step, StepEvidence):
-            self._book_step(step, seen, month, time)
+            self.accountant.book_step(step, seen, month, time)
             if step.litres < 0:
                 self.acquit("sudden", time)
                 return
@@ -133,16 +140,10 @@ class Judge:
         if isinstance(found, StepEvidence):
             self.live.steps.sudden.past.strike_out(onset)
             month.accounts.delivery -= found.more
-            self.credit(found.at, found.more)
+            self.accountant.credit(found.at, found.more)
             if to_tank and found.is_first:
                 self.announcer.transfer(time, to_tank, -float(own.sum()))
         return True
-
-    def credit(self, time: float, litres: float) -> None:
-        """Tell the books of fuel that went at that time and is accounted for."""
-        if not self.live.day.credit(time, litres):
-            self.learnt.books.trend.credit(time, litres)
-            self.learnt.revision += 1
 
     def _has_swapped(self, seen: Surveyed) -> bool:
         """A neighbour moved as far the other way in the same half hour, so each may now be the other's tank."""
@@ -158,21 +159,6 @@ class Judge:
         if (kind == "steady" or not self.live.steps.sudden.past.is_unsettled) and kind in verdict.charges:
             del verdict.charges[kind]
             self.move(verdict.state if verdict.charges else "tight", "explained", time)
-
-    def _book_step(self, step: StepEvidence, seen: Surveyed, month: Month, time: float) -> None:
-        closing = self.live.closing_month
-        if step.litres < 0:
-            month.take_back_sudden_loss(-step.litres)
-            if step.has_returned:
-                month.accounts.delivery += step.litres * seen.is_load
-                self.announcer.loss_returned(time, step.at, -step.litres)
-        elif step.is_new or step.litres:
-            (closing if closing and step.at < closing.ends_at else month).accounts.lose_suddenly(step.litres, seen)
-            if closing and time - step.loss.age_hours * HOUR < closing.ends_at:
-                closing.had_sudden_loss = True
-            month.had_sudden_loss = month.had_sudden_loss or not closing or step.at >= closing.ends_at
-        if step.is_new:
-            self.announcer.sudden_loss(time, step.loss)
 
     @property
     def _nights(self) -> NightsWitness:
@@ -216,15 +202,7 @@ class Judge:
         self.learnt.calibration.refit(self.learnt.books.trend.table, day_number(month.starts_at))
         explain_month(month, books, nights, self.learnt.calibration, seen)
         rate = rate_between(month.starts_at, month.ends_at, books, nights, live)
-        result = month.result(rate, live.verdict, live.fitness.cause is not None)
-        self._publish_month(result, time)
-
-    def _publish_month(self, result: history.MonthlyResult, time: float) -> None:
-        self.learnt.history.add_month(result, self.rules.history_days)
-        self.learnt.revision += 1
-        # A rebuild has less to go on than the service had when it announced this month.
-        if self.live.verdict.published is None:
-            self.announcer.month(time, result)
+        self.accountant.close(month, rate, time)
 
     def follow(self, leader: Live, months: list[history.MonthlyResult], time: float) -> None:
         """Another tank is judged for this one. Only that one has the group's alerts."""
@@ -234,8 +212,10 @@ class Judge:
         live.checks.deliveries.tickets_matched_until = leader.checks.deliveries.tickets_matched_until
         if leader.verdict.state == "tight" or (live.verdict.state == "learning" != leader.verdict.state):
             self.move("tight", "recovered", time)
+        told = {one.month: one.revision for one in self.learnt.history.months}
         for result in months:
-            self._publish_month(result, time)
+            if result.revision > told.get(result.month, 0):
+                self.accountant.publish(result, time)
 
     def start_afresh(self, time: float, judged_with: list[str]) -> None:
         """The tanks that are judged together have changed, so what was learnt no longer holds."""
@@ -291,19 +271,6 @@ class Judge:
     def _scores(self, since: float) -> tuple[float | None, float | None]:
         return self.live.change_points.scores(self.memory, since)
 
-    def _follow_paper(self, interval: Interval, time: float) -> float | None:
-        """The paper's method alone: a fall in the mean starts a leak, and a rise ends one."""
-        points = self.live.change_points
-        if (sample := points.idle_sample(interval)) is None:
-            return None
-        if change := points.observe_sample(self.rules.parameters, self.memory, interval.start, time, sample):
-            self.announcer.change_point(time, change)
-        if change is not None and change.shift_lph >= 0:
-            self.move("leaking", "change_point", time, change.loss(time))
-        elif change is not None or (self.live.verdict.state == "learning" and not self.memory.collecting):
-            self.move("tight", "change_point", time)
-        return sample
-
     def _record_day(self, seen: Surveyed, rate: float, deviation: float) -> None:
         live, end = self.live, seen.raw.end
         score, threshold = (math.nan if figure is None else figure for figure in self._scores(since=end - DAY))
@@ -333,6 +300,7 @@ class Judge:
         live.last_profile = profile
         fitness.assess(now, profile, seen.frozen)
         self.announcer.limit(time, fitness.cause, fitness.detectable)
+        self.announcer.end("id_reused", time, tuning.FAMILIAR_D * DAY)
 
     def _forget(self, now: float, sales_a_day: float, is_wrong: bool = False) -> None:
         """The witnesses start again, and what they explained is kept unless it was wrong.

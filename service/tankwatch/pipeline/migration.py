@@ -5,6 +5,7 @@ Formats 1 and 2 fitted other models. Their raw material carries over, which is e
 books, and the present witnesses are fitted to that.
 """
 
+import math
 from array import array
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -31,6 +32,7 @@ Stored = dict[str, Any]
 
 _FORMAT_2_SPAN_COLUMNS = 10
 _FORMAT_2_SLOT = 2 * HOUR
+_USUAL_HORIZON = 2 * DAY
 
 
 class _Stamp(Struct):
@@ -138,6 +140,10 @@ def open_tank(live_data: bytes, learnt_data: bytes) -> tuple[Live, Learnt]:
             for index, mark in enumerate(marks)
             for following in [next((later for later in marks[index + 1 :] if later.is_alert), mark)]
         )
+    live.judged_until = ledger.closed_until
+    ledger.tickets_from = min(
+        ledger.closed_until - _USUAL_HORIZON, *(ticket.time for ticket in ledger.tickets), math.inf
+    )
     if format_of(learnt_data) < FORMAT:
         if live.survey.reading_period <= 2 * HOUR:
             learnt.nights.trend.table = _nights(learnt, ledger.levels[0].gross if ledger.levels else 0.0)

@@ -36,6 +36,10 @@ CONDITIONS = {
         "Metered sales have drifted from what leaves the tank. Check the meters, and the lines for a leak.",
         "Metered sales match what leaves the tank again.",
     ),
+    "id_reused": (
+        "Two records have one id and time but different litres. Both are counted. If one corrects the other, mark it so.",
+        "No id has been reused for two weeks.",
+    ),
     "gauge_silent": ("The gauge has gone silent.", "The gauge is reporting again."),
     "implausible_value": (
         "The gauge sends an impossible temperature or height, which is left out.",
@@ -92,7 +96,10 @@ class Notifier:
     def tell(self, kind: str, time: float, summary: str, /, **fields: Any) -> None:
         subject = f"Site {self._site}" if self._tank is None else f"Tank {self._tank} at {self._site}"
         # A month that is judged again from other data may have another result, which is then no repeat.
-        result = [fields[name] for name in ("result", "onset_at", "tank_ids") if name in fields]
+        result = [
+            fields[name] for name in ("result", "onset_at", "tank_ids", "adjustment_id", "volume_l") if name in fields
+        ]
+        result += [revision] if (revision := fields.get("revision", 1)) > 1 else []
         self._publish(
             Notice(
                 id=event_id(self._site, self._tank, kind, fields.get("status"), fields.get("month"), time, *result),

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from tankwatch import tuning
 from tankwatch.messages.events import ALERT_STATES
-from tankwatch.messages.units import DAY, HOUR, rfc3339
+from tankwatch.messages.units import DAY, HOUR, rfc3339, utc
 from tankwatch.packing import Array
 from tankwatch.pipeline.stored import SiteState
 from tankwatch.plumbing.link import Link
@@ -113,12 +113,12 @@ class Plumber:
             self._join(link, members, time)
         leader = self._tanks[link.leader or ""]
         history, lead = leader.judge.learnt.history, leader.live
-        before = history.months[-1].month if history.months else ""
-        tickets = sorted((one for tank in members for one in tank.live.ledger.tickets), key=lambda one: one.time)
+        tickets = sorted((one for tank in members for one in tank.live.ledger.tickets[-8:]), key=lambda one: one.time)
         leader.judge.observe(whole, time, replace(lead.ledger, tickets=tickets))
+        linked_in = f"{utc(link.since):%Y-%m}"
         for tank in members:
             if tank is not leader:
-                tank.judge.follow(lead, [month for month in history.months if month.month > before], time)
+                tank.judge.follow(lead, [month for month in history.months[-2:] if month.month >= linked_in], time)
 
     def _join(self, link: Link, members: list["Tank"], time: float) -> None:
         """A tank that was already leaking is the likeliest to have the group's leak."""

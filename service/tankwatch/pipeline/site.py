@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from tankwatch import tuning
 from tankwatch.errors import Rejected
 from tankwatch.messages.events import ALERT_STATES, Alert
-from tankwatch.messages.records import MAX_VOLUME_L, Delivery, Reading, Record, Reset, Sale
+from tankwatch.messages.records import MAX_VOLUME_L, Adjustment, Change, Delivery, Reading, Record, Reset, Sale
 from tankwatch.messages.units import DAY, rfc3339
 from tankwatch.packing import pack
 from tankwatch.pipeline.notifier import Notifier
@@ -64,7 +64,7 @@ class Site:
         if type(record) is Sale:
             # Three records in four come this way, so it is written out in place.
             time, volume, name = record.time, record.volume, record.tank
-            if not self._plain or name is None or volume > MAX_VOLUME_L:
+            if not self._plain or name is None or volume > MAX_VOLUME_L or record.change:
                 self._sell_through_forecourt(record)
             elif volume:
                 duration = 0.0 if record.started is None else _duration(record)
@@ -72,7 +72,7 @@ class Site:
                 if not tank.book.append(
                     time, volume, record.id, duration, tank.live.ledger.closed_until, self._most_held
                 ):
-                    tank.add_sale(time, volume, record.id, duration)
+                    tank.add_sale(time, volume, record.id, duration, Change.ADD)
             feed = self._feed
             if feed.time <= time < feed.time + HALF_HOUR and not feed.claimed:
                 feed.time = time
@@ -82,16 +82,31 @@ class Site:
                 self._follow_sales_feed()
         elif type(record) is Reading:
             self._read(record)
+        elif isinstance(record, Delivery) and record.volume < 0 and not self._has_ticket(record):
+            volume, name = (
+                record.volume * (record.change != Change.WITHDRAW),
+                f"ticket {record.id} {rfc3339(record.time)}",
+            )
+            self.feed(
+                Adjustment(record.time, self.id, record.tank, volume, name, record.time, "uplift", "A negative ticket.")
+            )
         elif isinstance(record, Delivery):
             if record.id and record.tank in self._layout.group_of:
                 # One ticket number may cover drops into several tanks of the group.
                 record = Delivery(*(getattr(record, name) for name in record.__struct_fields__))
                 record.id = f"{record.id}\0{record.tank}"
             self._tank(self._group(record.tank), record.time).add_delivery(record)
-        elif isinstance(record, Reset):
+        elif isinstance(record, Reset | Adjustment):
             if self._group(record.tank) not in self.tanks:
-                raise Rejected("unknown_tank", "there is no such tank to reset")
-            self._tank(self._group(record.tank)).reset(record)
+                raise Rejected("unknown_tank", f"site {self.id!r} has no tank {record.tank!r}")
+            tank = self._tank(self._group(record.tank))
+            tank.reset(record) if isinstance(record, Reset) else tank.adjust(record)
+
+    def _has_ticket(self, reversal: Delivery) -> bool:
+        """A negative ticket reverses one that has its id. Otherwise it is fuel that the tanker took away."""
+        tank = self.tanks.get(self._group(reversal.tank))
+        tickets = tank.live.ledger.tickets if tank and reversal.id else ()
+        return any((held.id or "").partition("\0")[0] == reversal.id for held in tickets)
 
     def finish(self) -> None:
         """The input has ended: close every open interval."""
@@ -174,13 +189,15 @@ class Site:
 
     def _sell_through_forecourt(self, sale: Sale) -> None:
         layout = self._layout
-        if not sale.volume:
+        if not (sale.volume or sale.change):
             # A heartbeat, though it may also be where a new totaliser starts.
             if layout.totalisers and len(self.state.totalisers) < MAX_METERS:
                 self.state.totalisers.setdefault(_meter_of(sale), Totaliser(sale.time, 0.0))
             return
         shares = shares_of(sale, layout)
         volume, sale_id = sale.volume, sale.id
+        if layout.totalisers and (volume < 0 or sale.change == Change.WITHDRAW):
+            raise Rejected("invalid_field", "volume: a totaliser cannot be negative or voided; the next total mends it")
         if layout.totalisers:
             volume, sale_id = self._read_totaliser(sale, shares), None
         elif volume > MAX_VOLUME_L:
@@ -190,9 +207,12 @@ class Site:
         elif sale_id and sale.tank not in shares:
             # Ids are unique for what the sale names, not for the tank or group behind it.
             sale_id = repr((sale_id, sale.tank, sale.nozzle, sale.grade))
-        if volume:
+        change = Change.ADD if layout.totalisers else sale.change
+        if change == Change.REPLACE and sale_id is None:
+            raise Rejected("missing_field", "id: a correction needs the id of the sale that it replaces")
+        if volume or change:
             for name, share in shares.items():
-                self._tank(name, sale.time).add_sale(sale.time, volume * share, sale_id, _duration(sale))
+                self._tank(name, sale.time).add_sale(sale.time, volume * share, sale_id, _duration(sale), change)
 
     def _read_totaliser(self, sale: Sale, shares: dict[str, float]) -> float:
         meters, name = self.state.totalisers, _meter_of(sale)
@@ -324,7 +344,7 @@ def _duration(sale: Sale) -> float:
 
 
 def _meter_of(sale: Sale) -> str:
-    return repr((sale.tank, sale.nozzle, sale.grade))
+    return repr((sale.tank, sale.nozzle, sale.grade, *filter(None, [sale.pump])))
 
 
 def _always() -> bool:

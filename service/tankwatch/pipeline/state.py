@@ -21,7 +21,7 @@ from tankwatch.survey.survey import Survey
 from tankwatch.survey.surveyed import Profile
 from tankwatch.verdict.fitness import Fitness
 from tankwatch.verdict.history import History
-from tankwatch.verdict.monthly import Month
+from tankwatch.verdict.monthly import ClosedMonth, Month
 from tankwatch.verdict.state import Verdict
 
 FORMAT = 3
@@ -57,6 +57,8 @@ class Live(Struct):
     retired: bool = False
     recent: Recent = field(default_factory=Recent)
     judged_with: list[str] = []
+    judged_until: float = 0.0
+    has_entries_due: bool = False
 
 
 class Learnt(Struct):
@@ -68,6 +70,7 @@ class Learnt(Struct):
     nights: Nights = field(default_factory=Nights)
     calibration: Calibration = field(default_factory=Calibration)
     history: History = field(default_factory=History)
+    closed: list[ClosedMonth] = []
 
 
 class TankState(NamedTuple):
@@ -88,7 +91,8 @@ def carry_over_reset(old: TankState, fresh: TankState, is_removed: bool) -> None
     live.recent, live.judged_with = before.recent, before.judged_with
     live.month, live.closing_month = before.month, before.closing_month
     live.checks.deliveries, live.fitness.cause = before.checks.deliveries, before.fitness.cause
-    fresh.learnt.history = old.learnt.history
+    fresh.learnt.history, fresh.learnt.closed = old.learnt.history, old.learnt.closed
+    live.judged_until, live.has_entries_due = before.judged_until, before.has_entries_due
     if live.month:
         live.month.was_reset = True
         live.month.accounts.settle()

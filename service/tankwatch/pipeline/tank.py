@@ -1,7 +1,6 @@
 """One tank's records: they wait in a ledger, and closed intervals go to its judge."""
 
 import math
-from bisect import insort
 from collections import Counter
 from dataclasses import dataclass
 from functools import partial
@@ -11,9 +10,10 @@ from tankwatch.checks.level_falling import check_level_falling
 from tankwatch.errors import Rejected
 from tankwatch.estimate.nights.change_points import ChangePoints, signature
 from tankwatch.messages.events import Event
-from tankwatch.messages.records import CONSOLE_TICKET_ID, Delivery, Reset
+from tankwatch.messages.records import CONSOLE_TICKET_ID, Adjustment, Change, Delivery, Reset
 from tankwatch.messages.units import DAY, HOUR, rfc3339
 from tankwatch.mocpd.algorithm import Memory
+from tankwatch.pipeline.adjusting import enter, refuse_if_too_old
 from tankwatch.pipeline.announcer import Announcer
 from tankwatch.pipeline.credibility import is_credible
 from tankwatch.pipeline.judge import Judge, Rules
@@ -22,14 +22,17 @@ from tankwatch.pipeline.rebuild import catch_up
 from tankwatch.pipeline.state import Learnt, Live, TankState, carry_over_reset
 from tankwatch.plumbing.sharing import went_next_door
 from tankwatch.reconcile.clocks import Watermark
+from tankwatch.reconcile.corrections import Outcome
 from tankwatch.reconcile.early_close import settled_until
 from tankwatch.reconcile.interval import RISE_L, Interval
-from tankwatch.reconcile.ledger import Level, Ticket
-from tankwatch.reconcile.thermal import plausible
+from tankwatch.reconcile.ledger import Level
+from tankwatch.reconcile.tickets import enter_ticket
 from tankwatch.settings.pipeline import PipelineSettings
 from tankwatch.survey.surveyed import Stated
 
 _MAX_TICKETS = 500
+# For as long as the month of one may be amended.
+_TICKETS_KEPT = (31 + tuning.AMENDED_WITHIN_D) * DAY
 _FORGET_EVERY = 6 * HOUR
 
 
@@ -232,32 +235,44 @@ class Tank:
         fitness.detectable, fitness.cause = None, "gauge_silent" if self.live.last_reading else "no_readings"
         self._notifier.limit(since + self.unwatched_after, fitness.cause, None)
 
-    def add_sale(self, time: float, volume: float, sale_id: str | None, duration: float) -> None:
+    def add_sale(self, time: float, volume: float, sale_id: str | None, duration: float, change: Change) -> None:
         ledger = self.live.ledger
         book, closed_until = ledger.sales, ledger.closed_until
         if time <= closed_until:
             self._refuse_beyond_horizon(time)
-        if not book.add(time, volume, sale_id, duration, closed_until):
-            self._around.output.repeats["sales"] += 1
-        elif time <= closed_until:
-            self._correct("sales", time, volume * ledger.factor * (time > ledger.first_time), 0.0)
+        time, litres, outcome = book.add(time, volume, sale_id, duration, closed_until, change)
+        self._note(outcome, "sales", time, sale_id)
+        if litres and time <= closed_until:
+            self._correct("sales", time, litres * ledger.factor * (time > ledger.first_time), 0.0)
         elif len(book.volumes) > self._waits.max_held_records:
             ledger.mark_blind(ledger.closed_until, ledger.sales.fold())
 
     def add_delivery(self, delivery: Delivery) -> None:
         ledger, time = self.live.ledger, delivery.time
-        repeat = delivery.id and any(held.time == time and held.id == delivery.id for held in ledger.tickets)
-        if repeat or (delivery.id == CONSOLE_TICKET_ID and self._is_beyond_horizon(time)):
+        if delivery.id == CONSOLE_TICKET_ID and self._is_beyond_horizon(time):
             self._around.output.repeats["deliveries"] += 1
             return
-        self._refuse_beyond_horizon(time)
+        if time < max(ledger.tickets_from, ledger.closed_until - _TICKETS_KEPT):
+            self._refuse_beyond_horizon(time)
         if len(ledger.tickets) >= _MAX_TICKETS:
-            raise Rejected("limit", f"the tank already holds {_MAX_TICKETS} tickets that wait for readings")
-        started = time if delivery.started is None or not 0 < time - delivery.started <= DAY else delivery.started
-        ticket = Ticket(time, started, delivery.volume, plausible(delivery.temperature), delivery.id)
-        insort(ledger.tickets, ticket, key=lambda held: (held.time, held.volume))
-        if ledger.closed_until and (share := ticket.share(ledger.first_time, ledger.closed_until)):
-            self._correct("deliveries", min(time, ledger.closed_until), 0.0, share * ledger.net_ticket(ticket))
+            raise Rejected("limit", f"the tank already holds {_MAX_TICKETS} tickets")
+        outcome, counted = enter_ticket(ledger, delivery)
+        self._note(outcome, "deliveries", time, delivery.id)
+        if counted:
+            self._correct("deliveries", min(delivery.day_ends or time, ledger.closed_until), 0.0, counted)
+
+    def _note(self, outcome: Outcome, feed: str, time: float, identity: str | None) -> None:
+        if not outcome.is_news:
+            self._around.output.repeats[feed] += 1
+        elif outcome.is_conflict:
+            name = (identity or "").partition("\0")[0]
+            self._notifier.start("id_reused", time, f"The id is {name!r}, in the {feed}.", feed=feed, record_id=name)
+
+    def adjust(self, adjustment: Adjustment) -> None:
+        refuse_if_too_old(adjustment.at, self.live)
+        leader = self._around.plumber.leader_of(self)
+        if litres := enter(leader.judge, adjustment, max(leader.now, adjustment.at)):
+            self._around.output.interval(self, Interval(adjustment.at, adjustment.at, "adjustment", -litres), None)
 
     def _is_beyond_horizon(self, time: float) -> bool:
         return time < self.live.ledger.closed_until - self._waits.repeat_horizon
@@ -269,14 +284,7 @@ class Tank:
 
     def _correct(self, feed: str, time: float, sales: float, delivered: float) -> None:
         self._around.output.late[feed] += 1
-        live = self._around.plumber.leader_of(self).live
-        books = live.checks.deliveries
-        refund = live.steps.sudden.take_late_sale(time, sales)
-        if live.month:
-            live.month.accounts.correct(sales, delivered)
-            if refund:
-                live.month.take_back_sudden_loss(refund)
-        books.cumulative_variance += sales - delivered * (time > books.tickets_matched_until)
+        self._around.plumber.leader_of(self).judge.accountant.correct(time, sales, delivered, self.now)
         self._around.output.interval(
             self, Interval(time, time, "correction", sales - delivered, sales, delivered), None
         )
@@ -320,8 +328,12 @@ class Tank:
         if interval.start // _FORGET_EVERY != interval.end // _FORGET_EVERY:
             horizon = interval.end - self._waits.repeat_horizon
             ledger.sales.forget(horizon, self._waits.max_held_records)
-            matched = min(horizon, self.live.checks.deliveries.tickets_matched_until or horizon)
-            ledger.tickets = [ticket for ticket in ledger.tickets if ticket.time >= matched]
+            kept_from = min(horizon, interval.end - _TICKETS_KEPT)
+            kept = [ticket for ticket in ledger.tickets if ticket.time >= kept_from]
+            # Old tickets give way before new ones are refused.
+            if len(kept) > _MAX_TICKETS // 2 and (oldest := kept[-_MAX_TICKETS // 2].time) < horizon:
+                ledger.tickets_from, kept = oldest, [ticket for ticket in kept if ticket.time >= oldest]
+            ledger.tickets = kept
 
     def reset(self, command: Reset) -> None:
         """Forget what was learnt. The books, the month, the history and the count of alerts go on."""

@@ -7,18 +7,23 @@ from msgspec import Struct
 
 from tankwatch.errors import Rejected
 from tankwatch.messages.records import Reading, Sale
-from tankwatch.messages.units import HOUR, UNITS
+from tankwatch.messages.units import DAY, HOUR, UNITS
 from tankwatch.settings.pipeline import SiteSettings
 
 # Faster than any bank of dispensers. A totaliser that gains more has been swapped.
 _MAX_FLOW_LPH = 30_000.0
+_LEAP, _KNOWN_AFTER = 4, 20
 
 
 def shares_of(sale: Sale, site: SiteSettings) -> dict[str, float]:
     """The tanks that a sale drew on. A till that has one column for it may put a grade in `tank_id`."""
     source = sale.tank
     if source is None:
-        source = site.nozzles.get(sale.nozzle or "") or (sale.grade if sale.grade in site.grades else None)
+        source = (
+            site.nozzles.get(f"{sale.pump}/{sale.nozzle}")
+            or site.nozzles.get(sale.nozzle or "")
+            or (sale.grade if sale.grade in site.grades else None)
+        )
     if source is None:
         if sale.nozzle is None and sale.grade is None:
             raise Rejected("missing_field", "tank_id: a sale needs a tank_id, nozzle or grade")
@@ -52,11 +57,20 @@ class Totaliser(Struct, gc=False):
     total: float
     # A total that fits no sale. It is believed when the next one follows on from it.
     doubted: float | None = None
+    # The most that it has gained from one total to the next, and in how many tries.
+    largest: float = 0.0
+    gains: int = 0
 
     def advance(self, time: float, total: float, site: SiteSettings) -> tuple[float, bool]:
         """Return the litres sold since the last believed total, and whether some may have gone uncounted."""
         limit = _MAX_FLOW_LPH * max(time - self.time, 60) / HOUR
+        # A night's silence is no reason to believe a leap, so the meter's own past bounds it too.
+        usual = _LEAP * self.largest + _MAX_FLOW_LPH / 6 if self.gains >= _KNOWN_AFTER else 2 * _MAX_FLOW_LPH
+        limit = min(limit, usual * max((time - self.time) / DAY, 1.0) * (1 if time - self.time < DAY / 2 else _LEAP))
         sold, uncertain = total - self.total, False
+        if self.doubted is not None and total > self.doubted > self.total:
+            # The leap has lasted. That more time has passed since does not make it a sale.
+            sold = math.inf
         if sold < 0:
             sold += self._rollover(site)
         if sold < 0 and total <= min(limit, self.total / 2):
@@ -67,6 +81,7 @@ class Totaliser(Struct, gc=False):
                 return 0.0, True
             sold, uncertain = total - self.doubted, True
         self.time, self.total, self.doubted = time, total, None
+        self.largest, self.gains = max(self.largest, sold), self.gains + (sold > 0)
         return sold, uncertain
 
     def _rollover(self, site: SiteSettings) -> float:

@@ -12,7 +12,7 @@ HALF_HOUR = 30 * MINUTE
 RISE_L = 50.0
 GAP = 2 * HOUR
 
-Kind = Literal["idle", "transaction", "delivery", "gap", "correction"]
+Kind = Literal["idle", "transaction", "delivery", "gap", "correction", "adjustment"]
 
 
 class Interval(Struct, gc=False, omit_defaults=True):

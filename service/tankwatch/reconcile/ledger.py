@@ -6,6 +6,7 @@ from operator import attrgetter
 
 from msgspec import Struct, field
 
+from tankwatch.messages.records import Change
 from tankwatch.reconcile.clocks import Watermark
 from tankwatch.reconcile.interval import GAP, HALF_HOUR, RISE_L, Interval
 from tankwatch.reconcile.sales_book import SalesBook
@@ -14,6 +15,7 @@ from tankwatch.reconcile.thermal import correction_factor, density_of, expansion
 _time = attrgetter("time")
 # Without a sales feed, a fall of this much in one interval is taken for a sale.
 _SMALLEST_SALE_L = 4.0
+_SMALLEST_TICKETED_L = 4 * RISE_L
 
 
 class Level(Struct, gc=False, array_like=True):
@@ -34,6 +36,10 @@ class Ticket(Struct, gc=False, array_like=True):
     volume: float
     temperature: float | None
     id: str | None
+    change: Change = Change.ADD
+    # For a ticket that bears only a date, the start of that day. It stays at the day's end until a rise claims it.
+    dated: float = 0.0
+    is_claimed: bool = False
 
     def share(self, start: float, end: float) -> float:
         if self.started >= self.time:
@@ -56,6 +62,10 @@ class Ledger(Struct):
     product: str | None = None
     per_degree: float = 0.0
     factor: float = 1.0
+    # An earlier release forgot the tickets before this time, so a repeat of one could not be told.
+    tickets_from: float = 0.0
+    # How far the level has risen, in the load under way, beyond the dated tickets that it has claimed.
+    unclaimed: float = 0.0
 
     def add_level(self, level: Level, limit: int) -> bool:
         """Return False for a repeat."""
@@ -157,6 +167,7 @@ class Ledger(Struct):
         """Set the sales and tickets against the change of stock."""
         sales = interval.sales = self.sales.take(interval) * interval.factor
         if self.tickets and self.tickets[-1].time > interval.start:
+            self._claim_dated(interval)
             interval.delivered = self._delivered(interval.start, interval.end)
         unmetered = interval.unmetered = interval.volume - opening_volume + sales
         interval.variance = unmetered - interval.delivered
@@ -166,6 +177,18 @@ class Ledger(Struct):
             interval.kind = "gap"
         elif sales or (not has_sales_feed and unmetered < -_SMALLEST_SALE_L):
             interval.kind = "transaction"
+
+    def _claim_dated(self, interval: Interval) -> None:
+        """Move tickets that bear only a date to the rise that they belong to, nearest in size first."""
+        rise = interval.gross_change + interval.sales
+        self.unclaimed = self.unclaimed + rise if rise > _SMALLEST_TICKETED_L else 0.0
+        while self.unclaimed > _SMALLEST_TICKETED_L and (
+            waiting := [one for one in self.tickets if 0 < one.dated < interval.end < one.time and not one.is_claimed]
+        ):
+            ticket = min(waiting, key=lambda one: abs(one.volume - self.unclaimed))
+            ticket.time, ticket.started, ticket.is_claimed = interval.end, interval.end, True
+            self.unclaimed -= 1.05 * ticket.volume
+            self.tickets.sort(key=_time)
 
     def _inspect_between(self, index: int) -> float:
         """Pass the last known temperature forward, and measure how far the inner levels stray."""

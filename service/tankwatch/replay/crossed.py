@@ -21,7 +21,7 @@ class CrossedSales:
         )
 
     def observe(self, tank: Tank, interval: Interval) -> None:
-        if interval.kind != "correction":
+        if interval.end > interval.start:
             self._rows[tank].append((interval.start, interval.end, -interval.gross_change, interval.sales))
 
     def find(self, tanks: Iterable[Tank]) -> Iterator[tuple[str, str, str]]:

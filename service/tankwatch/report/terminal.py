@@ -53,6 +53,15 @@ def alerts_table(alerts: Iterable[Alert], title: str = "Alerts") -> Table:
     return table(title, ("Detected (UTC)", "Site", "Tank", "State", "Reason", "L/h", "Onset"), rows)
 
 
+def adjustments_table(views: Iterable[TankView]) -> Table:
+    rows = (
+        (view.site, view.tank, when(entry.time), f"{entry.volume:+,.0f}", entry.kind, entry.id, entry.reason)
+        for view in views
+        for entry in view.history.entries
+    )
+    return table("Adjustments", ("Site", "Tank", "When (UTC)", "Volume (L)", "Kind", "Id", "Reason"), rows)
+
+
 def tanks_table(views: Iterable[TankView], variances: Mapping[tuple[str, str], float] | None = None) -> Table:
     """With `variances`, the last column is each tank's total; otherwise its open conditions."""
     rows = (

@@ -101,7 +101,8 @@ class TankView:
         since = (self.last_reading or 0) - _RECENT
         applies = {
             "leaking": self.state == "leaking",
-            "sudden_loss": any(mark.label == "sudden_loss" and mark.time > since for mark in self.history.marks),
+            "sudden_loss": self.reason != "explained"
+            and any(mark.label == "sudden_loss" and mark.time > since for mark in self.history.marks),
             "line_leak": self.state == "suspected" and self.reason == "line_leak",
             "suspected": self.state == "suspected",
             "failed_month": self.last_month is not None and self.last_month.result == "fail",
@@ -153,6 +154,7 @@ class TankView:
             "minimum_detectable_leak_lph": self.detectable,
             "limited_by": self.limited_by,
             "judged_with": self.judged_with,
+            "adjustments": [entry.as_fields() for entry in self.history.entries],
             "month": self.month,
             "balance": self.balance and asdict(self.balance),
             "last_month": last and last.as_fields(),

@@ -6,7 +6,7 @@ import numpy as np
 from msgspec import Struct, field
 from msgspec.structs import asdict
 
-from tankwatch.messages.units import DAY
+from tankwatch.messages.units import DAY, rfc3339
 from tankwatch.packing import Floats, coarse, singles
 from tankwatch.verdict.balance import Balance
 
@@ -47,6 +47,8 @@ class MonthlyResult(Struct, gc=False, array_like=True):
     reason: str | None = None
     days: int | None = None
     balance: Balance | None = None
+    adjusted: float = 0.0
+    revision: int = 1
 
     def as_fields(self) -> dict[str, object]:
         return {
@@ -58,6 +60,35 @@ class MonthlyResult(Struct, gc=False, array_like=True):
             "threshold_lph": self.threshold,
             "days": self.days,
             "balance": self.balance and asdict(self.balance),
+            "adjusted_l": self.adjusted,
+            "revision": self.revision,
+        }
+
+
+class Entry(Struct, gc=False, array_like=True):
+    """An adjustment, and the litres of a step at `step_at` that it explained."""
+
+    id: str
+    time: float
+    volume: float
+    kind: str
+    reason: str
+    is_applied: bool = False
+    explained: float = 0.0
+    step_at: float = 0.0
+
+    @property
+    def says(self) -> tuple[object, ...]:
+        return self.time, self.volume, self.kind, self.reason
+
+    def as_fields(self) -> dict[str, object]:
+        when, volume = rfc3339(self.time), round(self.volume, 1)
+        return {
+            "adjustment_id": self.id,
+            "timestamp": when,
+            "volume_l": volume,
+            "kind": self.kind,
+            "reason": self.reason,
         }
 
 
@@ -67,6 +98,7 @@ class History(Struct):
     values: Floats = field(default_factory=singles)
     marks: list[Mark] = []
     months: list[MonthlyResult] = []
+    entries: list[Entry] = []
 
     def add_day(self, day: Day, limit: int) -> None:
         # Counted from a recent date, single precision holds the time. A chart needs it only to the hour.
@@ -80,7 +112,10 @@ class History(Struct):
             self.marks.remove(next((mark for mark in self.marks if not mark.is_alert), self.marks[0]))
 
     def add_month(self, result: MonthlyResult, days: int) -> None:
-        self.months.append(result)
+        if result.revision > 1:
+            self.months = [result if told.month == result.month else told for told in self.months]
+        else:
+            self.months.append(result)
         del self.months[: -max(days // _DAYS_PER_MONTH, 13)]
 
     def days(self) -> list[Day]:

@@ -44,6 +44,8 @@ class Month(Struct):
     had_clear_day: bool = False
     had_sudden_loss: bool = False
     was_reset: bool = False
+    adjusted: float = 0.0
+    stolen: float = 0.0
 
     @classmethod
     def containing(cls, time: float) -> "Month":
@@ -92,14 +94,14 @@ class Month(Struct):
             days >= tuning.MONTH_FEWEST_D and self.first_data_at < self.starts_at + tuning.MONTH_LATEST_START_D * DAY
         )
         holds = {
-            "sudden_loss": self.had_sudden_loss,
+            "sudden_loss": self.had_sudden_loss or self.stolen > 0.01,
             "leaking": self.had_leak and verdict.state == "leaking" and days > 0,
             "loss": measured is not None and threshold is not None and measured >= threshold,
             "gain": measured is not None and threshold is not None and -measured >= threshold,
             "lasting_loss": is_whole and not (self.had_clear_day or self.had_leak or verdict.reason == "line_leak"),
             "too_few_days": not is_whole,
             "leak_ended": self.had_leak,
-            "suspected": verdict.state == "suspected",
+            "suspected": verdict.state == "suspected" and verdict.reason != "sudden_loss",
             "reset": self.was_reset,
             "detection_limited": is_limited or detectable is None or detectable > REGULATORY_RATE_LPH,
             "unexplained_loss": self._is_unexplained(balance),
@@ -114,9 +116,23 @@ class Month(Struct):
             reason=reason,
             days=days,
             balance=balance,
+            adjusted=round(self.adjusted, 1) + 0.0,
         )
 
     def _is_unexplained(self, balance: Balance) -> bool:
         """As much as the leak that a month must show, beyond the share of sales that any meter may be out."""
         allowed = REGULATORY_RATE_LPH * 24 * tuning.MONTH_D / 2 + tuning.LEGAL_METER_ERROR * abs(self.accounts.sales)
         return -balance.unexplained_l > allowed + 3 * math.sqrt(self.accounts.doubt)
+
+
+class ClosedMonth(Struct):
+    """A month with all that its result depends on, kept for as long as it may be amended."""
+
+    month: Month
+    rate: float
+    error: float
+    verdict: Verdict
+    is_limited: bool
+
+    def result(self) -> MonthlyResult:
+        return self.month.result(Rate(self.rate, self.error), self.verdict, self.is_limited)

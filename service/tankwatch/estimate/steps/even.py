@@ -34,6 +34,8 @@ class Even(Struct, gc=False):
     last: float = math.nan
     # A loss that has been reported and goes on, in L/h.
     known: float = 0.0
+    # When the last loss that was reported began, when it was last seen, and its litres.
+    told: tuple[float, float, float] = (0.0, 0.0, 0.0)
 
     def hear(self, seen: Surveyed, /) -> Evidence | None:
         hours, loss, sales = seen.hours, -seen.change, seen.sales
@@ -71,6 +73,11 @@ class Even(Struct, gc=False):
             self._start_again(seen, loss)
         return None
 
+    def explain(self, time: float, litres: float, reach: float) -> bool:
+        """Whether so many litres at about that time account for the whole of a loss that has stopped."""
+        began, ended, lost = self.told
+        return not self.known and began - reach <= time <= ended + reach and litres > (1 - tuning.ALIKE_SHARE) * lost
+
     def _start_again(self, seen: Surveyed, loss: float) -> None:
         hours, before = seen.hours, self.lost / self.hours if self.hours else 0.0
         if abs(loss / hours - self.known) < tuning.LARGE_LPH / 2:
@@ -103,7 +110,8 @@ class Even(Struct, gc=False):
             or self.surely_lost > max(tuning.OUTGROWN_L[3], rate * age / 2)
         ):
             return None
-        self.known = rate
+        since = self.told[0] if self.known else self.onset
+        self.known, self.told = rate, (since, seen.raw.end, rate * (seen.raw.end - since) / HOUR)
         margin = 2 * math.hypot(margin, tuning.EVEN_SHARE * rate)
         # The same hole would let out more from a full tank, which may hold three times as much.
         loss = Loss(rate, max(rate - margin, 0.0), (rate + margin) * 3**tuning.HEAD_POWER, age, rate * age)

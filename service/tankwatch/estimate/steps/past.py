@@ -113,6 +113,10 @@ class Past(Struct):
                 return step
         return None
 
+    def near(self, time: float, reach: float) -> Step | None:
+        steps = [step for step in self.steps if step.onset - reach <= time <= max(step.end, step.onset + reach)]
+        return max(steps, key=lambda step: step.size, default=None)
+
     def refund(self, time: float, litres: float) -> float:
         for step in self.steps:
             if step.is_told and step.onset < time <= step.end:

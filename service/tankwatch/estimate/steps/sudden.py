@@ -290,6 +290,29 @@ class Sudden(Struct):
             at=at,
         )
 
+    def explain(self, time: float, litres: float, reach: float, now: float) -> tuple[float, float, float]:
+        """Set litres that left at about that time against a step.
+
+        Return how many of them had been announced, how many were matched in all, and when those went.
+        """
+        if litres < 0:
+            # Fuel that was put in excuses no later loss.
+            self.credit = max(self.credit + litres, 0.0)
+            return 0.0, 0.0, time
+        run, step = self.run, self.past.near(time, reach)
+        told = min(litres, step.size) if step else 0.0
+        if step:
+            step.size -= told
+        if run and run.onset - reach <= time <= run.last_piece_at + reach:
+            run.lost, run.booked = run.lost - litres, run.booked - told
+            run.size, run.beyond_trade = min(run.size, run.lost), run.beyond_trade - litres
+            return told * bool(step and step.is_told), litres + min(run.lost, 0.0), run.first_end
+        if step:
+            return told * step.is_told, told, step.onset + 1
+        if time + reach > now:
+            self.credit += litres
+        return 0.0, 0.0, time
+
     def take_late_sale(self, time: float, litres: float) -> float:
         """Return how much of a step that was already announced the sale accounts for."""
         if (run := self.run) is not None and time > run.onset:

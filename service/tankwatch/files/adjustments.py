@@ -1,0 +1,39 @@
+"""A table of adjustments. It is written by hand, so its headings are exactly the names of the fields."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import msgspec
+
+from tankwatch.errors import Rejected, UsageError
+from tankwatch.files.formats import open_tables
+from tankwatch.files.numbers import tidy
+from tankwatch.files.options import ReadLog, ReadOptions
+from tankwatch.messages.codec import Decoder
+from tankwatch.messages.records import Adjustment
+from tankwatch.messages.units import UNITS
+from tankwatch.settings.pipeline import PipelineSettings
+
+
+def read_adjustments(
+    path: Path, options: ReadOptions, settings: PipelineSettings, log: ReadLog
+) -> Iterator[Adjustment]:
+    """A row that cannot be used stops the command, since leaving it out would change a month's result."""
+    decoder = Decoder(
+        "inventory",
+        lambda site: (
+            UNITS[options.units] if options.units else settings.locale(site)[0],
+            options.timezone or settings.locale(site)[1],
+        ),
+    )
+    given = {"site_id": options.site, "tank_id": options.tank}
+    for table in open_tables(path, ReadOptions(encoding=options.encoding), log):
+        rows = [pair for chunk in table.chunks() for pair in zip(chunk.lines, chunk.rows, strict=True) if any(pair[1])]
+        for line, row in rows[1:]:
+            cells = {tidy(name).lower(): tidy(cell) for name, cell in zip(rows[0][1], row, strict=False) if tidy(cell)}
+            fields = {name: value for name, value in given.items() if value} | cells | {"tankwatch_command": "adjust"}
+            (record,) = decoder.decode(msgspec.json.encode(fields), None, float("inf"))
+            if isinstance(record, Rejected):
+                raise UsageError(f"{table.place(line)}: {record}")
+            assert isinstance(record, Adjustment)
+            yield record
