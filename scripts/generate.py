@@ -5,7 +5,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from scripts import dashboards
-from tankwatch.messages.events import Alert, Notice
+from tankwatch.messages.events import Alert, Notice, Variance
 from tankwatch.messages.inputs import AdjustmentMessage, DeliveryMessage, InventoryMessage, SaleMessage
 from tankwatch.settings.service import Topics
 from tankwatch.stream.metrics import CATALOGUE
@@ -13,7 +13,7 @@ from tankwatch.stream.metrics import CATALOGUE
 ROOT = Path(__file__).parents[1]
 INPUTS = {"inventory": InventoryMessage, "sales": SaleMessage, "deliveries": DeliveryMessage}
 COMMANDS = {"adjustments": AdjustmentMessage}
-OUTPUTS = {"alerts": Alert, "notices": Notice}
+OUTPUTS = {"alerts": Alert, "notices": Notice, "variance": Variance}
 
 
 def schema(name):
@@ -41,7 +41,7 @@ def asyncapi():
         "info": {"title": "Tankwatch", "version": version("tankwatch")},
         "defaultContentType": "application/json",
         "channels": {
-            name: {"address": getattr(Topics(), name), "messages": {name: message}}
+            name: {"address": getattr(Topics(variance="tank.variance"), name), "messages": {name: message}}
             for name, message in messages.items()
         },
         "operations": {

@@ -48,7 +48,7 @@ def _false_links(scenario, index):
 
 
 def _findings_of_site(scenario, index):
-    """The simulated meters are within 0.3%. Here tank 1's count 0.8% more or less, and one of tank 2's loads is short."""
+    """Tank 1's meters are made 0.8% out, and one of tank 2's loads short. Other meters are within 0.3%."""
     site, counts = simulate_site(scenario, index), Counter()
     factor = 1.008 if index % 2 else 0.992
     short = next(load for load in site.deliveries if load.tank == "2" and load.time > site.times[48 * 50])

@@ -61,7 +61,7 @@ def test_worst_first_with_charts_marks_and_months_in_either_unit(show, views):
     assert page.locator("#fleet tbody td:nth-child(2)").all_inner_texts() == ["3", "2", "1"]
     worst = page.locator("#tank-0")
     expect(worst.locator("svg path.series").first).to_be_visible()
-    assert [worst.locator(part).count() for part in ("svg", "rect.leaking")] == [3, 3]
+    assert [worst.locator(part).count() for part in ("svg", "rect.leaking")] == [7, 3]
     assert all(
         worst.locator(part).count()
         for part in (
@@ -116,7 +116,7 @@ def test_a_fleet_says_where_to_go_today_and_draws_only_what_is_open(show, fleet)
         ("Site20", "Sees only large leaks"),
     ]
     assert page.locator(".tile b").all_inner_texts() == ["1", "1", "0", "1", "2", "495"]
-    assert (len(rows), page.locator("svg").count()) == (500, 6)
+    assert (len(rows), page.locator("svg").count()) == (500, 11)
     page.get_by_role("searchbox").fill("watched")
     page.locator("#fleet tbody tr:visible").click()
     expect(page.locator("svg:visible")).to_have_count(3)

@@ -113,7 +113,7 @@ def test_a_negative_ticket_is_an_uplift(read):
 
 def test_a_stock_column_that_is_read_as_a_height_is_named_with_the_flag(tmp_path):
     (tmp_path / "s.csv").write_text("site_id,tank_id,timestamp,fuel_level\nS,1,2024-01-01T10:00Z,15000")
-    with pytest.raises(UsageError, match="--column inventory.volume=fuel_level"):
+    with pytest.raises(UsageError, match=r"--column inventory\.volume=fuel_level"):
         records_of({"inventory": [tmp_path / "s.csv"]})
 
 

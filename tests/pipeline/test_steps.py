@@ -133,3 +133,19 @@ def test_a_tank_that_runs_dry_is_not_taken_for_a_failed_poll():
     seen = run(rewrite_readings(idle_tank(24 * 12, 8000, (200, math.inf)), lambda _, volume: max(volume, 0)))
     assert (seen.states[-1], seen.notices("failed_poll")) == ("leaking", [])
     assert seen.total == pytest.approx(-20_000, abs=2)
+
+
+def test_only_a_tank_that_had_an_alert_keeps_a_close_up_and_it_shows_the_loss():
+    close_up_of = lambda site: run(site.records()).sites["S001"].tanks["1"].state.learnt.close_up
+    assert close_up_of(one_tank(days=12)) is None
+    site = robbed(900, 20.6, days=26)
+    close_up = close_up_of(site)
+    levels, _, variances = close_up.table
+    assert (len(levels), variances.argmin(), variances.min()) == (
+        96,
+        pytest.approx(47, abs=1),
+        pytest.approx(-900, rel=0.1),
+    )
+    shown = [reading.volume for reading in site.readings if reading.time < close_up.ends_at + 1800][-96:]
+    assert levels == pytest.approx(shown, abs=15)
+    assert close_up.words()[1:] == ["The books saw no steady loss.", "The nights saw no steady loss."]

@@ -4,19 +4,21 @@ import pytest
 
 from tankwatch.messages.codec import encode
 from tankwatch.messages.records import Reading, Sale
+from tests.support.losses import one_tank
 from tests.support.pipeline import at, changed, idle_tank, in_order, replayed_alerts
-from tests.support.stack import json_lines
+from tests.support.stack import expire, json_lines
 
 
 def between(records, first_day, last_day):
     return [record for record in records if at(24 * first_day) <= record.time < at(24 * last_day)]
 
 
-def backfill(stack, records):
+def backfill(stack, records, *options):
     for name, kind in (("inventory", Reading), ("sales", Sale)):
         (stack.folder / f"{name}.jsonl").write_bytes(b"\n".join(encode(r) for r in records if isinstance(r, kind)))
-    stack.run("backfill", "--inventory", "inventory.jsonl", "--sales", "sales.jsonl")
+    done = stack.run("backfill", "--inventory", "inventory.jsonl", "--sales", "sales.jsonl", *options)
     stack.drain()
+    return done.stdout
 
 
 def story(stack, tank):
@@ -58,3 +60,42 @@ def test_an_open_alert_stays_open_and_is_not_sent_again(stack):
     stack.publish(between(records, 22, 31))
     stack.drain()
     assert story(stack, "1") == [(1, "leaking"), (2, "tight")]
+
+
+@pytest.mark.usefixtures("real_kafka")
+def test_tanks_that_the_files_cannot_improve_are_left_alone(stack):
+    tanks = {"leaks": 0.8, "retired": 0, "live": 0, "in files": 12}
+    records = {
+        name: [changed(r, tank=name) for r in idle_tank(24 * 40, rate, (24 * 20, 1e9))] for name, rate in tanks.items()
+    }
+    stack.start_worker()
+    stack.publish(in_order(records["leaks"], between(records["retired"], 0, 30), between(records["live"], 38, 41)))
+    stack.drain()
+    stack.run("reset", "S", "retired", "--reason", "gone", "--remove")
+    stack.drain()
+    expire(stack)
+    status = lambda: {tank["tank_id"]: tank for tank in json_lines(stack.run("status", "--json").stdout)}
+    before, files = status(), in_order(between(records["leaks"], 0, 9), *(records[name] for name in list(tanks)[1:]))
+    assert "Left alone, because it was retired" in backfill(stack, files, "--dry-run")
+    assert status() == before
+    backfill(stack, files)
+    after = status()
+    assert (after["leaks"], after["leaks"]["last_month"]["result"]) == (before["leaks"], "fail")
+    assert {name: tank["state"] for name, tank in after.items()} == {
+        "leaks": "leaking",
+        "live": "tight",
+        "in files": "leaking",
+    }
+    assert (story(stack, "leaks")[-1][1], story(stack, "in files")) == ("leaking", [(1, "leaking")])
+
+
+def test_records_that_no_worker_has_read_count_once_and_their_month_is_published(stack):
+    records = [changed(r, id=None) if isinstance(r, Sale) else r for r in one_tank(days=34).records()]
+    stack.publish(between(records, 29, 35))
+    (stack.folder / "i.jsonl").write_bytes(b"\n".join(encode(r) for r in records if isinstance(r, Reading)))
+    (stack.folder / "s.jsonl").write_bytes(b"\n".join(encode(r) for r in records if isinstance(r, Sale)))
+    stack.run("backfill", "--inventory", "i.jsonl", "--sales", "s.jsonl")
+    stack.start_worker()
+    stack.drain()
+    (january,) = (notice for notice in stack.notices() if notice["type"] == "monthly_result")
+    assert (stack.alerts(), january["result"], january["days"]) == ([], "pass", 31)

@@ -58,7 +58,7 @@ class Kafka(Process):
                 "advertised.listeners": listeners,
                 "listener.security.protocol.map": "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,SASL_SSL:SASL_SSL",
                 "log.dirs": folder / "data",
-                "auto.create.topics.enable": "false",
+                "auto.create.topics.enable": "true",
                 "offsets.topic.replication.factor": 1,
                 "offsets.topic.num.partitions": 1,
                 "transaction.state.log.replication.factor": 1,

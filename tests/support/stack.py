@@ -8,6 +8,7 @@ import urllib.error
 import urllib.request
 import uuid
 
+from confluent_kafka import TopicPartition
 from confluent_kafka.admin import NewTopic
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -88,13 +89,13 @@ class Stack:
     def __init__(self, broker, store, folder, partitions=3):
         name = uuid.uuid4().hex[:8]
         self.broker, self.store, self.folder, self.partitions = broker, store, folder, partitions
-        self.topics = Topics(**{field: f"{name}.{field}" for field in Topics.model_fields})
+        self.topics = Topics(**{field: f"{name}.{field}" for field in Topics().model_dump(exclude_none=True)})
         self.values = {
             "kafka": {
                 "bootstrap_servers": broker.address,
                 "group_id": name,
                 "session_timeout_ms": 4000,
-                "topics": self.topics.model_dump(),
+                "topics": self.topics.model_dump(exclude_none=True),
             },
             "redis": {"url": store.url},
             "worker": {"checkpoint_interval": 0.1},
@@ -193,3 +194,10 @@ class Stack:
 
 def alert_order(alert):
     return alert["detected_at"], alert["site_id"], alert["tank_id"], alert["sequence"]
+
+
+def expire(stack):
+    """Delete all that the input topics hold, as retention would."""
+    ends = stack.cluster.end_offsets(stack.partitions_of(stack.topics.inputs.values()))
+    for answer in stack.broker.admin.delete_records([TopicPartition(*at, end) for at, end in ends.items()]).values():
+        answer.result()

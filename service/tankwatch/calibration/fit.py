@@ -1,14 +1,14 @@
 """The chart, the meters and the tickets, fitted together.
 
-By the meters' measure, the true volume is the shown one plus e(shown), where e is made of straight pieces. For a fall from
-v0 to v1 over h hours with s litres sold, and for a load that raises the level from v0 to v1,
+By the meters' measure, the true volume is the shown one plus e(shown), where e is made of straight pieces. For a fall
+from v0 to v1 over h hours with s litres sold, and for a load that raises the level from v0 to v1,
 
     v0 - v1 + e(v0) - e(v1) = s + rate h
     v1 - v0 + e(v1) - e(v0) = (1 + meter) ticket
 
-The falls give e. Within a cycle the meters and the chart's slope look alike, but over whole cycles the chart cancels, so
-the loads give `meter`, and the chart is scaled to match. With no tickets the meters are the standard. Rows and bends that
-miss widely count for less, so a short load, a theft, a dent or a jump spoils nothing else.
+The falls give e. Within a cycle the meters and the chart's slope look alike, but over whole cycles the chart cancels,
+so the loads give `meter`, and the chart is scaled to match. With no tickets the meters are the standard. Rows and bends
+that miss widely count for less, so a short load, a theft, a dent or a jump spoils nothing else.
 """
 
 from typing import NamedTuple

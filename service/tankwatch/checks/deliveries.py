@@ -90,7 +90,7 @@ def _judge(drop: Drop, ticketed: float, chart: Chart, known: Calibration) -> Seq
         received = drop.risen + known.correction(drop.volume_before, drop.volume_before + drop.risen)
         share = max(tuning.FINDING_SHARE, tuning.GATE_SIGMAS * known.load_scatter)
         is_short = received < ticketed - max(
-            share * ticketed, tuning.STEP_SMALL_L + 0.15 * drop.sales + 2 * drop.unrest
+            share * ticketed, tuning.STEP_SMALL_L + 0.15 * drop.sales + 4 * drop.unrest
         )
     if abs(drop.risen - ticketed) < tuning.ALIKE_SHARE * ticketed:
         known.add_load(drop.volume_before, drop.risen, ticketed)

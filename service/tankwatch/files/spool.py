@@ -18,7 +18,7 @@ _decoder = msgspec.msgpack.Decoder(list[Telemetry])
 
 
 def _in_turn(records: list[Telemetry]) -> list[Telemetry]:
-    """At one instant, sales and tickets come before the reading, as from a careful gateway, and adjustments after it."""
+    """At one instant, sales and tickets come before the reading, and adjustments after it."""
     return sorted(records, key=lambda record: (record.time, _TURNS[type(record)]))
 
 

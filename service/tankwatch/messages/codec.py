@@ -190,7 +190,7 @@ class Decoder:
             units.temperature(message.temperature),
             change,
             self._day_ends(site, message.timestamp, value)
-            or (message.day_ends_at and self._seconds(site, message.day_ends_at)),
+            or (self._seconds(site, message.day_ends_at) if message.day_ends_at else None),
         )
 
     def _day_ends(self, site: str, moment: datetime, value: bytes) -> float | None:

@@ -83,4 +83,25 @@ class Notice(BaseModel):
     summary: str
 
 
+class Variance(BaseModel):
+    """One interval of one tank, in litres at 15 °C. A correction or an adjustment starts and ends at one time."""
+
+    model_config = ConfigDict(use_attribute_docstrings=True, json_schema_serialization_defaults_required=True)
+
+    schema_version: Literal[1] = 1
+    id: str
+    """The same for a repeat of this record, different for any other."""
+    site_id: str
+    tank_id: str
+    start: datetime
+    end: datetime
+    kind: str
+    """`idle`, `transaction`, `delivery`, `gap`, `correction` or `adjustment`."""
+    variance_l: float
+    """Negative is missing."""
+    sales_l: float
+    delivered_l: float
+    close_l: float
+
+
 Event = Alert | Notice

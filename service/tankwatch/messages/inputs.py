@@ -95,7 +95,7 @@ class DeliveryMessage(_Correctable):
     started_at: datetime | None = None
     temperature: Measure | None = None
     day_ends_at: datetime | None = None
-    """Says that only the day is known, and that `timestamp` is its start. A `timestamp` that is a date says the same."""
+    """Only the day is known, and `timestamp` is its start. A `timestamp` that is a date says the same."""
 
 
 class ResetMessage(BaseModel):

@@ -69,6 +69,9 @@ class Accountant:
 
     def close(self, month: Month, rate: Rate, time: float) -> None:
         live, learnt = self._live, self._learnt
+        if any(told.month == month.name for told in learnt.history.months[-3:]):
+            # It was published before the tank's state was restored from an older copy.
+            return
         month.accounts.loads = []
         closed = ClosedMonth(month, *rate, replace(live.verdict, charges={}), live.fitness.cause is not None)
         learnt.closed = [*learnt.closed[-1:], closed]

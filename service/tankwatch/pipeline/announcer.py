@@ -6,6 +6,7 @@ from tankwatch.estimate.evidence import Loss
 from tankwatch.estimate.nights.change_points import ChangePoint
 from tankwatch.messages.events import ALERT_STATES, Alert, Event, Evidence, LeakState, event_id
 from tankwatch.messages.units import HOUR, US_GALLON, rfc3339, utc
+from tankwatch.pipeline.close_up import CloseUp
 from tankwatch.pipeline.notifier import Notifier
 from tankwatch.pipeline.state import Learnt, Live
 from tankwatch.survey.surveyed import Profile
@@ -41,6 +42,7 @@ class Announcer(Notifier):
         if state in ALERT_STATES:
             verdict.rate, verdict.onset = loss.rate, float(round(time - loss.age_hours * HOUR))
             verdict.told_rate = (loss.rate + loss.high) / 2
+            self._look_closely(time, loss, reason)
         onset = verdict.onset
         if state not in ALERT_STATES:
             verdict.rate, verdict.onset, verdict.charges = 0.0, None, {}
@@ -71,8 +73,15 @@ class Announcer(Notifier):
             )
         )
 
+    def _look_closely(self, time: float, loss: Loss, reason: str) -> None:
+        """A loss that began within hours is shown from its start, and a slow one as it was when it was told."""
+        is_quick = reason in ("sudden_loss", "large_loss") and loss.age_hours < 3 * 24
+        step, even = loss.lost * (reason == "sudden_loss"), loss.rate * (reason == "large_loss")
+        self._learnt.close_up = CloseUp(round(time - loss.age_hours * HOUR * is_quick), step, even, self._live.heard)
+
     def sudden_loss(self, time: float, loss: Loss) -> None:
         onset = round(time - loss.age_hours * HOUR)
+        self._look_closely(time, loss, "sudden_loss")
         summary = f"About {loss.lost:,.0f} L went suddenly and has not come back. Check for theft or a rupture."
         self.tell("sudden_loss", time, summary, loss_l=round(loss.lost, 1), onset_at=rfc3339(onset))
 
@@ -81,7 +90,8 @@ class Announcer(Notifier):
         self.tell("transfer", time, summary, from_tank_id=self._tank_id, to_tank_id=to_tank, volume_l=round(litres, 1))
 
     def adjusted(self, time: float, entry: Entry, replaces: bool, steady_lph: float) -> None:
-        summary = f"{'An adjustment was changed to' if replaces else 'It was adjusted by'} {entry.volume:+,.0f} L ({entry.kind})."
+        opening = "An adjustment was changed to" if replaces else "It was adjusted by"
+        summary = f"{opening} {entry.volume:+,.0f} L ({entry.kind})."
         if steady_lph:
             summary += f" Its recent adjustments add up to a steady loss of {_rate(steady_lph)}, which may be a leak."
         self.tell("adjusted", time, summary, **entry.as_fields(), steady_loss_lph=round(steady_lph, 2) or None)
@@ -130,7 +140,8 @@ class Announcer(Notifier):
         self.tell("survey", time, summary, **profile.as_fields())
 
     def month(self, time: float, result: MonthlyResult) -> None:
-        summary = f"The {'amended ' * (result.revision > 1)}result for {result.month} is {result.result}: {REASONS[result.reason or ''][1]}."
+        which = "amended result" if result.revision > 1 else "result"
+        summary = f"The {which} for {result.month} is {result.result}: {REASONS[result.reason or ''][1]}."
         if result.rate is not None:
             summary += (
                 f" It shows a {'loss' if result.rate >= 0 else 'gain'} of {abs(result.rate):.2f} L/h against a "

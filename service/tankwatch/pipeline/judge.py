@@ -26,6 +26,7 @@ from tankwatch.packing import Array
 from tankwatch.pipeline.accountant import Accountant
 from tankwatch.pipeline.adjusting import apply_due
 from tankwatch.pipeline.announcer import Announcer
+from tankwatch.pipeline.close_up import Heard
 from tankwatch.pipeline.months import explain_month, rate_between, turn_month
 from tankwatch.pipeline.paper import follow_paper
 from tankwatch.pipeline.rebuild import catch_up, hold_loss
@@ -40,7 +41,6 @@ from tankwatch.verdict import history
 from tankwatch.verdict.monthly import Month
 from tankwatch.verdict.state import Kind
 from tankwatch.verdict.table import Ruling, rule_on_day, rule_on_step
-
 
 SideBySide = Callable[[float, float], tuple[Array, dict[str, Neighbour]]]
 """The half-hourly variances between two times, of this tank and of each neighbour."""
@@ -179,7 +179,7 @@ class Judge:
             self._record_day(seen, *self.learnt.nights.newest())
             return
         books, nights = self.learnt.books.testify(seen), watcher.testify(seen)
-        ruling = rule_on_day(books, nights, seen.is_unmetered)
+        ruling, live.heard = rule_on_day(books, nights, seen.is_unmetered), Heard.of(books, nights)
         is_large = ruling is not None and ruling.state != "tight" and ruling.evidence.loss.rate > tuning.LARGE_LPH
         if (
             ruling

@@ -37,7 +37,7 @@ CONDITIONS = {
         "Metered sales match what leaves the tank again.",
     ),
     "id_reused": (
-        "Two records have one id and time but different litres. Both are counted. If one corrects the other, mark it so.",
+        "Two records have one id and time but different litres. Both count. If one is a correction, mark it so.",
         "No id has been reused for two weeks.",
     ),
     "gauge_silent": ("The gauge has gone silent.", "The gauge is reporting again."),

@@ -1,4 +1,4 @@
-"""Sends each closed interval to the judge that it belongs to: its own tank's, or that of the tanks that share its fuel."""
+"""Sends each closed interval to its own tank's judge, or to that of the tanks that share its fuel."""
 
 from typing import TYPE_CHECKING
 
@@ -71,7 +71,8 @@ class Plumber:
         for other, tank in sorted(self._tanks.items()):
             ledger = tank.live.ledger
             ticketed = sum(ticket.volume for ticket in ledger.tickets if start < ticket.time <= end - HALF_HOUR)
-            rows[other] = Neighbour(np.nan_to_num(tank.live.recent.between(first, last, ledger)[0][0]), ticketed)
+            variances, sales = np.nan_to_num(tank.live.recent.between(first, last, ledger)[0])
+            rows[other] = Neighbour(variances, sales, ticketed)
         group = link.waiting if link and link.leader else (name,)
         return np.sum([rows.pop(member).variances for member in group if member in rows], axis=0), rows
 

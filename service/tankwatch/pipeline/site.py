@@ -19,6 +19,7 @@ from tankwatch.reconcile.ledger import Level
 from tankwatch.reconcile.manifold import Manifold
 from tankwatch.settings.pipeline import PipelineSettings
 from tankwatch.verdict.fitness import REMEDIES
+from tankwatch.verdict.history import MonthlyResult
 from tankwatch.verdict.state import Published
 
 MAX_METERS = 1000
@@ -120,6 +121,10 @@ class Site:
     def expect_gap(self) -> None:
         for name in self.tanks:
             self._tank(name).expect_gap()
+
+    def mark_unheard(self, start: float, end: float, tank: str) -> None:
+        """The tank's sales between those times are known to be missing."""
+        self._tank(self._group(tank), start).live.ledger.mark_blind(start, end)
 
     def pause(self, record: Record) -> None:
         """The site is split over lanes, so this record is not used. Its tanks say that they are not being judged."""
@@ -308,17 +313,20 @@ class Site:
     def resume_from(self, alert: Alert) -> None:
         """Start a tank whose state is lost from the last alert that it published."""
         tank = self.tanks[alert.tank_id] = self._changed[alert.tank_id] = Tank(alert.tank_id, self._around)
-        onset = alert.onset_at.timestamp() if alert.onset_at and alert.state in ALERT_STATES else None
-        detected_at = alert.detected_at.timestamp()
-        tank.live.verdict.published = Published(
-            state=alert.state,
-            sequence=alert.sequence,
-            detected_at=detected_at,
-            rate=alert.leak_rate_lph,
-            onset=onset,
-            reason=alert.reason,
-        )
+        tank.live.verdict.published = _published(alert)
         tank.live.retired = alert.reason == "removed"
+
+    def rejoin(self, alert: Alert | None, name: str, months: list[MonthlyResult]) -> None:
+        """The tank's state is an old copy, and these were published after it was taken."""
+        tank = self._tank(name)
+        verdict, history = tank.live.verdict, tank.judge.learnt.history
+        if alert and alert.sequence > verdict.announced.sequence:
+            verdict.published = _published(alert)
+        known = {result.month: result for result in history.months}
+        newer = {one.month: one for one in months if one.month not in known or one.revision > known[one.month].revision}
+        history.months = [result for _, result in sorted((known | newer).items())]
+        tank.judge.learnt.closed = [closed for closed in tank.judge.learnt.closed if closed.month.name not in newer]
+        tank.judge.learnt.revision += 1
 
     def restart_tank(self, name: str, last_alert: Alert | None, now: float) -> None:
         """Replace a tank whose stored state cannot be read."""
@@ -326,6 +334,13 @@ class Site:
             self.resume_from(last_alert)
         summary = "Its stored state was corrupt and was set aside. It keeps its leak state and is relearning."
         self._tank(name).judge.announcer.tell("state_corrupt", now, summary)
+
+
+def _published(alert: Alert) -> Published:
+    onset = alert.onset_at.timestamp() if alert.onset_at and alert.state in ALERT_STATES else None
+    return Published(
+        alert.state, alert.sequence, alert.detected_at.timestamp(), alert.leak_rate_lph, onset, alert.reason
+    )
 
 
 def _is_watched(tank: Tank) -> bool:

@@ -14,6 +14,7 @@ from tankwatch.estimate.nights.witness import Nights
 from tankwatch.estimate.steps.witness import Steps
 from tankwatch.messages.units import DAY
 from tankwatch.mocpd.algorithm import Memory
+from tankwatch.pipeline.close_up import CloseUp, Heard
 from tankwatch.pipeline.notifier import Condition
 from tankwatch.plumbing.recent import Recent
 from tankwatch.reconcile.ledger import Ledger
@@ -59,6 +60,8 @@ class Live(Struct):
     judged_with: list[str] = []
     judged_until: float = 0.0
     has_entries_due: bool = False
+    corrections: int = 0
+    heard: Heard = field(default_factory=Heard)
 
 
 class Learnt(Struct):
@@ -71,6 +74,7 @@ class Learnt(Struct):
     calibration: Calibration = field(default_factory=Calibration)
     history: History = field(default_factory=History)
     closed: list[ClosedMonth] = []
+    close_up: CloseUp | None = None
 
 
 class TankState(NamedTuple):
@@ -92,6 +96,7 @@ def carry_over_reset(old: TankState, fresh: TankState, is_removed: bool) -> None
     live.month, live.closing_month = before.month, before.closing_month
     live.checks.deliveries, live.fitness.cause = before.checks.deliveries, before.fitness.cause
     fresh.learnt.history, fresh.learnt.closed = old.learnt.history, old.learnt.closed
+    live.corrections, fresh.learnt.close_up = before.corrections, old.learnt.close_up
     live.judged_until, live.has_entries_due = before.judged_until, before.has_entries_due
     if live.month:
         live.month.was_reset = True

@@ -25,6 +25,7 @@ class SiteState(Struct):
     # By the caller's clock, not event time.
     heard_at: float = 0.0
     is_split: bool = False
+    is_spread: bool = False
     links: list[Link] = []
     review_at: float = 0.0
 

@@ -24,7 +24,7 @@ from tankwatch.plumbing.sharing import went_next_door
 from tankwatch.reconcile.clocks import Watermark
 from tankwatch.reconcile.corrections import Outcome
 from tankwatch.reconcile.early_close import settled_until
-from tankwatch.reconcile.interval import RISE_L, Interval
+from tankwatch.reconcile.interval import HALF_HOUR, RISE_L, Interval
 from tankwatch.reconcile.ledger import Level
 from tankwatch.reconcile.tickets import enter_ticket
 from tankwatch.settings.pipeline import PipelineSettings
@@ -225,7 +225,7 @@ class Tank:
         self._notifier.limit(max(time, self.now), "site_split", None)
 
     def expect_gap(self) -> None:
-        """If its next reading is hours away, the sales until then will never come, so a fall is no loss."""
+        """If its readings pause here, the sales until then will never come, so a fall is no loss."""
         ledger = self.live.ledger
         if ledger.levels:
             ledger.unheard_from = ledger.levels[-1].time
@@ -272,6 +272,7 @@ class Tank:
         refuse_if_too_old(adjustment.at, self.live)
         leader = self._around.plumber.leader_of(self)
         if litres := enter(leader.judge, adjustment, max(leader.now, adjustment.at)):
+            self.live.corrections += 1
             self._around.output.interval(self, Interval(adjustment.at, adjustment.at, "adjustment", -litres), None)
 
     def _is_beyond_horizon(self, time: float) -> bool:
@@ -284,6 +285,7 @@ class Tank:
 
     def _correct(self, feed: str, time: float, sales: float, delivered: float) -> None:
         self._around.output.late[feed] += 1
+        self.live.corrections += 1
         self._around.plumber.leader_of(self).judge.accountant.correct(time, sales, delivered, self.now)
         self._around.output.interval(
             self, Interval(time, time, "correction", sales - delivered, sales, delivered), None
@@ -325,6 +327,12 @@ class Tank:
         interval = ledger.close(index, *self._own)
         sample = self._around.plumber.judge(self, interval)
         self._around.output.interval(self, interval, sample)
+        learnt = self.judge.learnt
+        if (close_up := learnt.close_up) and (
+            close_up.table is None or (interval.end % _FORGET_EVERY < HALF_HOUR and close_up.is_open(interval.end))
+        ):
+            close_up.draw_from(self.live.recent, interval)
+            learnt.revision += 1
         if interval.start // _FORGET_EVERY != interval.end // _FORGET_EVERY:
             horizon = interval.end - self._waits.repeat_horizon
             ledger.sales.forget(horizon, self._waits.max_held_records)

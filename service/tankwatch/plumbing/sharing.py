@@ -5,8 +5,8 @@ than meters and timing can explain, and the set had no load. It cancels when
 
     |sum of the variances| < CANCELS_TO x the largest of them
 
-Unrelated tanks cancel in about one such block in six. Counting blocks, and not litres, keeps one transfer from linking two
-tanks. A leak does not cancel, so it stays in the sum.
+Unrelated tanks cancel in about one such block in six. Counting blocks, and not litres, keeps one transfer from linking
+two tanks. A leak does not cancel, so it stays in the sum.
 """
 
 from collections.abc import Mapping
@@ -38,7 +38,7 @@ class Blocks:
         return int(tells.sum()), int((tells & cancels).sum())
 
     def uncancelled(self, members: list[int], slots: int) -> float:
-        """The sum's mean square over that of its parts, in the first so many half hours. It is 1 for unrelated tanks."""
+        """The sum's mean square over that of its parts, in the first so many half hours. Unrelated tanks give 1."""
         variances = self._variances[members, : slots // _BLOCK]
         variances = variances[:, variances.sum(axis=0) < tuning.SMALLEST_LOAD_L]
         # No one block may decide it.
@@ -92,6 +92,7 @@ def _size(variances: Array) -> Array:
 
 class Neighbour(NamedTuple):
     variances: Array
+    sales: Array
     ticketed: float
     """The litres on its tickets for the same hours."""
 
@@ -99,7 +100,7 @@ class Neighbour(NamedTuple):
 def receiver(own: Array, others: Mapping[str, Neighbour], litres: float) -> str | None:
     """The one tank that rose by what this one lost over the same half hours, perhaps on top of a load."""
     lost, misses = -float(own.sum()), {}
-    for name, (variances, ticketed) in others.items():
+    for name, (variances, _, ticketed) in others.items():
         for load in (0.0, ticketed):
             slack = tuning.CHART_UNKNOWN_ERROR * lost + tuning.STEP_PIECE_L + tuning.SHORT_DELIVERY_SHARE * load
             if (miss := abs(float(variances.sum()) - load - lost)) < min(slack, lost / 4):
@@ -110,10 +111,9 @@ def receiver(own: Array, others: Mapping[str, Neighbour], litres: float) -> str 
 def went_next_door(own: Array, others: Mapping[str, Neighbour]) -> bool:
     """Whether neighbours gained most of what this tank lost, half hour by half hour."""
     lost = (-own).clip(0)
-    gains = [
-        float((other.clip(-lost, lost) * (other < 2 * lost + tuning.STEP_PIECE_L)).sum())
-        for other, _ in others.values()
-    ]
+    # A rough chart makes a tank seem to gain a share of its sales.
+    beyond = (np.sign(one) * (np.abs(one) - tuning.ALIKE_SHARE * sales).clip(0) for one, sales, _ in others.values())
+    gains = [float((gain.clip(-lost, lost) * (gain < 2 * lost + tuning.STEP_PIECE_L)).sum()) for gain in beyond]
     # Among many neighbours, small matches add up by chance.
     gained = sum(gain for gain in gains if gain > tuning.ALIKE_SHARE * lost.sum())
     return bool(gained > lost.sum() / 2 > 0)

@@ -1,8 +1,8 @@
 """The one way in which a later record changes an earlier one, for sales and tickets alike.
 
-Records of one tank that share an id and a time are one identity. A plain record adds a line to it, unless it repeats one,
-so compartments and refunds count. A replacement stands for all of its lines, and a withdrawal for none. Each outranks
-what is below it, whichever comes first, so the order of arrival does not matter.
+Records of one tank that share an id and a time are one identity. A plain record adds a line to it, unless it repeats
+one, so compartments and refunds count. A replacement stands for all of its lines, and a withdrawal for none. Each
+outranks what is below it, whichever comes first, so the order of arrival does not matter.
 """
 
 import math

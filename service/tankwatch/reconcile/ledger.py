@@ -151,7 +151,7 @@ class Ledger(Struct):
             water=closing.water,
             density=density,
             blind=(start < self.blind_until and end >= self.blind_from)
-            or (end - start > GAP and start <= self.unheard_from < end),
+            or (end - start > 1.5 * HALF_HOUR and start <= self.unheard_from < end),
             stray=stray,
         )
         if closing.height is not None and opening.height is not None:

@@ -11,6 +11,8 @@ from msgspec.structs import asdict
 from tankwatch.files.writing import inert
 from tankwatch.messages.events import REGULATORY_RATE_LPH
 from tankwatch.messages.units import DAY, US_GALLON, utc
+from tankwatch.pipeline.close_up import CloseUp
+from tankwatch.reconcile.interval import HALF_HOUR
 from tankwatch.report.view import TankView
 from tankwatch.survey.wording import corrections, summarise
 from tankwatch.verdict.history import Day
@@ -68,6 +70,15 @@ def _smoothed(days: list[Day]) -> list[tuple[float, float]]:
     return list(zip((total / weight).tolist(), (1.96 / np.sqrt(weight)).tolist(), strict=True))
 
 
+def _close_up(close_up: CloseUp | None) -> dict[str, object] | None:
+    if close_up is None or close_up.table is None or close_up.table.shape[1] < 2:
+        return None
+    levels, sales, variances = close_up.table.astype(float)
+    times = (close_up.ends_at - HALF_HOUR * np.arange(len(levels))[::-1]) / DAY
+    rows = np.array((times.round(4), levels, sales, variances.cumsum())).T
+    return {"at": close_up.at / DAY, "rows": rows[np.isfinite(levels)].tolist(), "words": " ".join(close_up.words())}
+
+
 def _chart_data(view: TankView) -> dict[str, object]:
     days = view.history.days()
     return {
@@ -92,6 +103,7 @@ def _chart_data(view: TankView) -> dict[str, object]:
         ],
         "soFar": view.balance and {"month": view.month, "balance": asdict(view.balance)},
         "chart": view.chart,
+        "closeUp": _close_up(view.close_up),
         "csvNames": [inert(view.site), inert(view.tank)],
     }
 

@@ -8,6 +8,7 @@ from msgspec.structs import asdict
 from tankwatch import tuning
 from tankwatch.messages.events import ALERT_STATES, LeakState
 from tankwatch.messages.units import DAY, rfc3339
+from tankwatch.pipeline.close_up import CloseUp
 from tankwatch.pipeline.state import TankState
 from tankwatch.settings.pipeline import PipelineSettings
 from tankwatch.survey.surveyed import Profile
@@ -57,6 +58,7 @@ class TankView:
     balance: Balance | None
     """Of that month, so far."""
     history: History
+    close_up: CloseUp | None
     judged_with: list[str]
     chart: list[tuple[float, float]]
     """Shown litres, and by how much the gauge is high there."""
@@ -87,6 +89,7 @@ class TankView:
             month=live.month.name if live.month else None,
             balance=live.month.accounts.balance() if live.month else None,
             history=learnt.history,
+            close_up=learnt.close_up,
             judged_with=live.judged_with,
             chart=[(round(shown), -round(error)) for shown, error in learnt.calibration.chart.T.tolist()],
         )

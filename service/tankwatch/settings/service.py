@@ -39,6 +39,7 @@ class Topics(Section):
     alerts: str = "tank.alerts"
     notices: str = "tank.notices"
     dead_letters: str = "tank.dead-letters"
+    variance: str | None = None
 
     @model_validator(mode="after")
     def _distinct(self) -> Self:
@@ -48,7 +49,11 @@ class Topics(Section):
 
     @property
     def names(self) -> list[str]:
-        return list(self.model_dump().values())
+        return [*self.inputs.values(), *self.outputs]
+
+    @property
+    def outputs(self) -> list[str]:
+        return [self.alerts, self.notices, self.dead_letters, *filter(None, [self.variance])]
 
     @property
     def inputs(self) -> dict[Feed, str]:

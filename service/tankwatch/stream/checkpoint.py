@@ -1,7 +1,7 @@
 """The fields of a lane's hash. docs/reliability.md describes the format."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import count
 from urllib.parse import quote, unquote
@@ -13,7 +13,7 @@ from tankwatch.packing import unpack
 from tankwatch.pipeline.site import Site
 from tankwatch.pipeline.state import FORMAT, TankState
 from tankwatch.pipeline.stored import StoredTank, unpack_tank
-from tankwatch.stream.splits import Directory
+from tankwatch.stream.splits import Directory, spread_sites
 from tankwatch.stream.store import Store, newer_format
 
 POSITION = b"position"
@@ -73,6 +73,13 @@ def read_site(store: Store, lane: int, site: str) -> StoredSite:
     return sort_into_sites(store.read(lane, f"*:{quote(site, safe='')}*"))[site]
 
 
+def read_known(store: Store, lane: int, site: str, tanks: Iterable[str]) -> StoredSite:
+    """The same for tanks whose names are known, with no scan of the lane."""
+    names = [site_field(site), *(name for tank in tanks for name in tank_fields(site, tank))]
+    found = zip(names, store.read_fields(lane, names), strict=True)
+    return sort_into_sites({name: value for name, value in found if value is not None})[site]
+
+
 def stored_lanes(store: Store) -> Iterator[tuple[int, Position | None]]:
     """Every lane that has a checkpoint, without claiming it. A position that is corrupt is None."""
     known_partitions = 256  # Until a checkpoint says how many there are.
@@ -94,11 +101,12 @@ def stored_lanes(store: Store) -> Iterator[tuple[int, Position | None]]:
 
 def read_tanks(store: Store, site: str | None) -> Iterator[tuple[str, str, TankState | CorruptState]]:
     pattern = None if site is None else f"*:{quote(site, safe='')}:*"
+    spread = spread_sites(Directory(store).splits())
     for lane, _ in stored_lanes(store):
         sites = sort_into_sites(store.read(lane, pattern))
         homes = Directory(store).homes(list(sites))
         for name, stored in sites.items():
-            if homes.get(name, lane) != lane:
+            if homes.get(name, lane) != lane and name not in spread:
                 continue
             for tank, parts in stored.tanks.items():
                 try:

@@ -40,11 +40,12 @@ def is_fatal(error: KafkaError) -> bool:
     return error.fatal() or error.code() == KafkaError._FATAL
 
 
-def admin_client(kafka: KafkaSettings) -> AdminClient:
-    return _build(AdminClient, kafka, {})
+def admin_client(kafka: KafkaSettings, creates_topics: bool = False) -> AdminClient:
+    """Asking about a topic by name can make the broker create it, with the wrong partitions and retention."""
+    return _build(AdminClient, kafka, {}, {"allow.auto.create.topics": creates_topics})
 
 
-def producer(kafka: KafkaSettings, timeout: float, batch_bytes: int | None = None) -> Producer:
+def producer(kafka: KafkaSettings, timeout: float, creates_topics: bool, batch_bytes: int | None = None) -> Producer:
     defaults = {
         "compression.type": "lz4",
         "linger.ms": 5,
@@ -52,6 +53,7 @@ def producer(kafka: KafkaSettings, timeout: float, batch_bytes: int | None = Non
         "queue.buffering.max.messages": 0,
     }
     fixed: dict[str, Any] = {"enable.idempotence": True, "partitioner": "murmur2_random"}
+    fixed["allow.auto.create.topics"] = creates_topics
     fixed |= {"batch.size": batch_bytes} if batch_bytes else {}
     return _build(Producer, kafka, defaults, fixed)
 

@@ -43,17 +43,24 @@ class Cluster:
         with self.asking():
             metadata = self.admin.list_topics(topic, timeout=REQUEST_TIMEOUT)
         self.has_controller = metadata.controller_id in metadata.brokers
+        if metadata.topics[topic].error and not self.has_controller:
+            # The built-in broker has no other way to make a topic.
+            with self.asking():
+                metadata = admin_client(self._kafka, creates_topics=True).list_topics(topic, timeout=REQUEST_TIMEOUT)
         if error := metadata.topics[topic].error:
             raise Unavailable(f"topic {topic}: {error.str()}; `tankwatch check --create-topics` makes missing topics")
         return len(metadata.topics[topic].partitions)
 
     def inputs(self) -> Inputs:
+        return Inputs(self.partitions(), self.topic_ids())
+
+    def partitions(self) -> int:
         names = list(self._kafka.topics.inputs.values())
         counts = [self.partition_count(name) for name in names]
         if len(set(counts)) > 1:
             listed = ", ".join(f"{name} has {count}" for name, count in zip(names, counts, strict=True))
             raise TankwatchError(f"the input topics need equal partition counts, but {listed}")
-        return Inputs(counts[0], self.topic_ids())
+        return counts[0]
 
     def topic_ids(self) -> tuple[str, ...]:
         names = list(self._kafka.topics.inputs.values())
@@ -70,7 +77,7 @@ class Cluster:
             return []
         topics = self._kafka.topics
         needs = [(name, AclOperation.READ) for name in (*topics.inputs.values(), topics.alerts)]
-        needs += [(name, AclOperation.WRITE) for name in (topics.alerts, topics.notices, topics.dead_letters)]
+        needs += [(name, AclOperation.WRITE) for name in topics.outputs]
         with self.asking():
             answers = self.admin.describe_topics(
                 TopicCollection(list(names)), include_authorized_operations=True, request_timeout=REQUEST_TIMEOUT

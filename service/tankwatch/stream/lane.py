@@ -22,8 +22,9 @@ from tankwatch.stream.logs import log
 from tankwatch.stream.merge import LaneMerge
 from tankwatch.stream.metrics import Metrics
 from tankwatch.stream.sender import Outgoing, Sender
-from tankwatch.stream.splits import REMEDY
+from tankwatch.stream.splits import REMEDY, tank_unit
 from tankwatch.stream.store import Claim, Store
+from tankwatch.stream.variance import VarianceOutput
 
 Fetched = tuple[int, Sequence[Record | Rejected], Message]
 """Which of the three topics, what the record decoded to, and the record."""
@@ -43,7 +44,9 @@ class Services:
 
     @classmethod
     def connect(cls, settings: Settings, counters: Metrics) -> "Services":
-        return cls(settings, Store(settings), Cluster(settings.kafka), Sender(settings.kafka), counters)
+        return cls(
+            settings, Store(settings), Cluster(settings.kafka), Sender(settings.kafka, creates_topics=False), counters
+        )
 
     def incident(self, kind: str, message: str, **fields: object) -> None:
         self.metrics.count(metrics.INCIDENTS, kind)
@@ -57,7 +60,8 @@ class Lane:
         self._topics = list(self._settings.kafka.topics.inputs.values())
         self.merge = LaneMerge[Fetched](position.offsets)
         self.sites: dict[str, Site] = {}
-        self.output = Output()
+        topic = self._settings.kafka.topics.variance
+        self.output = VarianceOutput(topic, self._add_to_outbox) if topic else Output()
         self.outbox: list[Outgoing] = []
         self.unpublished = False
         """Whether the outbox is stored and waits for Kafka. Until it is out, the lane does nothing else."""
@@ -70,16 +74,24 @@ class Lane:
         self.tank_count, self.has_moved = 0, False
         self.new_sites: dict[str, float] = {}
         """Sites that the directory has not yet been told of, each with an event time."""
+        self.first_tanks: dict[str, str | None] = {}
+        """The tank of each new site's first record, which may be a heartbeat."""
         self.newest_site_at = -math.inf
         """When the first site since the last checkpoint was added."""
         self.paused: dict[str, float] = {}
         """Sites that are split over lanes, each with the event time of its latest record here since that was noted."""
+        self.spread: dict[str, set[str | None]] = {}
+        """Sites whose other tanks are in other lanes, each with the tanks that have been sighted here."""
+        self.new_tanks: dict[str, float] = {}
         self._dead_letter_bytes = 0
 
     def add_site(self, name: str, stored: bytes | None = None) -> Site:
         site = self.sites[name] = Site(name, self._settings, self.output, stored)
         site.may_add_tank = self._take_tank_slot
         return site
+
+    def _add_to_outbox(self, record: Outgoing) -> None:
+        self.outbox.append(record)
 
     def _take_tank_slot(self) -> bool:
         if self.tank_count >= self._settings.worker.max_tanks_per_lane:
@@ -90,6 +102,8 @@ class Lane:
     def _site(self, record: Record) -> Site:
         name = record.site
         site = self.sites.get(name)
+        if name in self.spread:
+            return self._spread_site(site or self.add_site(name), record)
         if name in self.paused:
             self.paused[name] = max(self.paused[name], record.time)
             if site is not None:
@@ -100,10 +114,22 @@ class Lane:
             if len(self.sites) >= self._settings.worker.max_tanks_per_lane:
                 raise Rejected("limit", "the lane already has worker.max_tanks_per_lane sites")
             site = self.add_site(name)
-            self.new_sites[name] = record.time
+            self.new_sites[name], self.first_tanks[name] = record.time, self._tank_of(record)
             if self.newest_site_at < self.saved_at:
                 self.newest_site_at = time.monotonic()
         self.changed[name] = site
+        return site
+
+    def _tank_of(self, record: Record) -> str | None:
+        return self._settings.site(record.site).group_of.get(record.tank or "", record.tank)
+
+    def _spread_site(self, site: Site, record: Record) -> Site:
+        """It stays out of `changed`, so that each of its records comes this way."""
+        self.paused[site.id], self.paused_and_changed[site.id] = max(self.paused[site.id], record.time), site
+        tank = self._tank_of(record)
+        if tank not in self.spread[site.id]:
+            self.spread[site.id].add(tank)
+            self.new_tanks[tank_unit(site.id, tank)], self.newest_site_at = record.time, time.monotonic()
         return site
 
     def process(self, limit: int) -> int:
@@ -159,15 +185,13 @@ class Lane:
 
     def check_silence(self) -> None:
         now, limit = time.time(), self._settings.worker.site_silence
-        self.changed |= {
-            name: site
-            for name, site in self.sites.items()
-            if name not in self.paused and site.check_silence(now, limit)
-        }
+        for name, site in self.sites.items():
+            if (name not in self.paused or name in self.spread) and site.check_silence(now, limit):
+                (self.paused_and_changed if name in self.spread else self.changed)[name] = site
 
     @property
     def is_dirty(self) -> bool:
-        return bool(self.changed) or tuple(self.merge.offsets) != self.position.offsets
+        return bool(self.changed or self.paused_and_changed) or tuple(self.merge.offsets) != self.position.offsets
 
     @property
     def outbox_is_full(self) -> bool:

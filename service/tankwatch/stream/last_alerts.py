@@ -1,6 +1,9 @@
 """Each tank's last word on the alerts topic, for when its checkpoint is gone."""
 
-from collections.abc import Iterator
+import json
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+from contextlib import suppress
 from functools import cached_property
 
 from confluent_kafka import murmur2
@@ -11,6 +14,7 @@ from tankwatch.settings.service import Topics
 from tankwatch.stream.cluster import Cluster
 from tankwatch.stream.logs import log
 from tankwatch.stream.sender import Outgoing
+from tankwatch.verdict.history import MonthlyResult
 
 LANE_HEADER = "lane"
 
@@ -58,3 +62,17 @@ class LastAlerts:
             current = header.endswith(b"/%d" % partitions)
             if header == own or (not current and murmur2(alert.site_id.encode(), partitions) == lane):
                 yield alert
+
+
+def published_months(
+    cluster: Cluster, topic: str, sites: Collection[str]
+) -> dict[tuple[str, str], list[MonthlyResult]]:
+    """The monthly results that the notices topic still holds for those sites' tanks, oldest first."""
+    found: dict[tuple[str, str], list[MonthlyResult]] = defaultdict(list)
+    for message in cluster.read_all(topic):
+        if b'"monthly_result"' in (value := message.value() or b""):
+            with suppress(ValueError, KeyError, TypeError):
+                fields = json.loads(value)
+                if fields["site_id"] in sites:
+                    found[fields["site_id"], fields["tank_id"]].append(MonthlyResult.from_fields(fields))
+    return found

@@ -27,8 +27,8 @@ class Outgoing(Struct, gc=False, array_like=True):
 
 
 class Sender:
-    def __init__(self, kafka: KafkaSettings, timeout: float = 10.0) -> None:
-        self._new_producer = partial(producer, kafka, timeout)
+    def __init__(self, kafka: KafkaSettings, timeout: float = 10.0, creates_topics: bool = True) -> None:
+        self._new_producer = partial(producer, kafka, timeout, creates_topics)
         self._producer, self._timeout = self._new_producer(), timeout
         self._batch_bytes: int | None = None
         self._address = kafka.bootstrap_servers

@@ -1,14 +1,15 @@
 """Sites whose records are in more than one lane.
 
-No lane can reconcile such a site, and each would raise false events of its own. So the site is paused: its records go
-to the dead letters, and its state stays in the lane that had it first. Once only one lane has had its records for a
-while, that lane takes the state over and goes on.
+Where each tank's records are all in one lane, the site is only spread, and each lane judges its own tanks. Otherwise no
+lane can reconcile it, and each would raise false events of its own. So the site is paused: its records go to the dead
+letters, and its state stays where it was. Once only one lane has had its records for a while, that lane takes the state
+over and goes on.
 """
 
 import json
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 from tankwatch.messages.units import DAY
 from tankwatch.stream.store import Store
@@ -60,10 +61,26 @@ class Directory:
             found[site][int(lane)] = (wall, event)
         return {site: lanes for site, lanes in found.items() if len(lanes) > 1}
 
-    def mend(self, site: str, lane: int, lanes: Iterable[int]) -> None:
+    def mend(self, site: str, lane: int) -> None:
         with self._store.connected() as client:
             client.hset(self._store.directory_key, site, lane)
-            client.hdel(self._splits_key, *(f"{number}:{site}" for number in lanes))
+            names = [
+                name
+                for name in client.hkeys(self._splits_key)
+                if name.decode().partition(":")[2].partition("\0")[0] == site
+            ]
+            if names:
+                client.hdel(self._splits_key, *names)
+
+
+def tank_unit(site: str, tank: str | None) -> str:
+    """The name under which one tank of a site is sighted. The tank of a sale that names none could be in any lane."""
+    return f"{site}\0{tank or ''}"
+
+
+def spread_sites(splits: Mapping[str, Sightings]) -> set[str]:
+    """The sites that are in several lanes, though none of their tanks is."""
+    return {name for name in splits if "\0" not in name} - {name.partition("\0")[0] for name in splits if "\0" in name}
 
 
 def is_mended(sightings: Sightings, lane: int, quiet: float) -> bool:

@@ -8,12 +8,13 @@ from tankwatch.packing import unpack
 from tankwatch.pipeline.stored import unpack_tank
 from tankwatch.stream import checkpoint
 from tankwatch.stream.checkpoint import Position, StoredSite
+from tankwatch.stream.clients import Unavailable
 from tankwatch.stream.cluster import Inputs
 from tankwatch.stream.lane import Lane, Services
-from tankwatch.stream.last_alerts import LastAlerts
+from tankwatch.stream.last_alerts import LastAlerts, published_months
 from tankwatch.stream.logs import log
 from tankwatch.stream.sender import Outgoing
-from tankwatch.stream.splits import REMEDY, Directory, is_mended
+from tankwatch.stream.splits import REMEDY, Directory, is_mended, spread_sites, tank_unit
 
 
 def partitions_changed(before: int, now: int) -> TankwatchError:
@@ -49,11 +50,15 @@ def open_lane(number: int, services: Services, inputs: Inputs) -> Lane:
     if position is None:
         _rebuild(lane, services, last_alerts)
     sites, directory = checkpoint.sort_into_sites(fields), Directory(store)
-    homes = directory.homes(list(sites))
+    homes, spread = directory.homes(list(sites)), spread_sites(directory.splits())
     for name, stored in sites.items():
         # A site has one state. A copy that an earlier release left in another lane stays in Redis, unused.
-        if homes.get(name, number) == number:
+        if homes.get(name, number) == number or name in spread:
             _restore_site(lane, services, name, stored, last_alerts)
+    if position and any(
+        offset > stored for offset, stored in zip(lane.position.offsets, position.offsets, strict=True)
+    ):
+        _rejoin(lane, services, last_alerts)
     lane.new_sites = {name: 0.0 for name in lane.sites if name not in homes}
     register_new_sites(lane, services)
     _follow_splits(lane, services, directory, last_alerts)
@@ -66,19 +71,27 @@ def open_lane(number: int, services: Services, inputs: Inputs) -> Lane:
 
 def _follow_splits(lane: Lane, services: Services, directory: Directory, last_alerts: LastAlerts) -> None:
     """Pause the sites that are split, and take up those that now have all their records here."""
+    for name in directory.splits().keys() & lane.sites.keys():
+        directory.sight({tank_unit(name, tank): 0.0 for tank in lane.sites[name].tanks}, lane.number)
     splits = directory.splits()
+    spread = spread_sites(splits)
     for name, home in directory.homes(list(splits)).items():
         sightings = splits[name]
+        if name in spread:
+            _judge_spread(lane, name, sorted(sightings), is_home=home == lane.number)
+            continue
         if is_mended(sightings, lane.number, services.settings.worker.split_quiet):
-            if home != lane.number:
-                _restore_site(lane, services, name, checkpoint.read_site(services.store, home, name), last_alerts)
+            stored = checkpoint.read_site(services.store, home, name)
+            for other in sightings.keys() - {home}:
+                stored.tanks = checkpoint.read_site(services.store, other, name).tanks | stored.tanks
+            _restore_site(lane, services, name, stored, last_alerts)
             site = lane.changed[name] = lane.sites.get(name) or lane.add_site(name)
-            site.state.is_split = False
+            site.state.is_split = site.state.is_spread = False
             site.notifier.end("detection_limited", max(event for _, event in sightings.values()))
             site.expect_gap()
             site.store_whole()
             lane.save()
-            directory.mend(name, lane.number, sightings)
+            directory.mend(name, lane.number)
             log.info("site_mended", site_id=name, lane=lane.number)
             continue
         lane.paused[name] = 0.0
@@ -90,22 +103,66 @@ def _follow_splits(lane: Lane, services: Services, directory: Directory, last_al
             site.pause(Sale(max(event for _, event in sightings.values()), name, None, 0.0))
 
 
+def _judge_spread(lane: Lane, name: str, lanes: list[int], is_home: bool) -> None:
+    site = lane.sites.get(name) or (lane.add_site(name) if is_home else None)
+    lane.paused[name], lane.spread[name] = 0.0, set(site.tanks if site else ())
+    if site is None:
+        return
+    lane.changed.pop(name, None)
+    lane.paused_and_changed[name] = site
+    if site.state.is_split:
+        site.expect_gap()
+    if is_home and not site.state.is_spread:
+        summary = f"Its tanks are in partitions {lanes}, so fuel that they share is missed. {REMEDY}"
+        site.notifier.tell("site_spread", round(time.time()), summary, lanes=lanes)
+    site.state.is_split, site.state.is_spread = False, True
+
+
+def _rejoin(lane: Lane, services: Services, last_alerts: LastAlerts) -> None:
+    """Records expired unread. If that is because Redis is an old copy, more was published than its tanks know of."""
+    try:
+        months = published_months(services.cluster, services.settings.kafka.topics.notices, lane.sites.keys())
+    except Unavailable as outage:
+        months = {}
+        services.incident("offsets_lost", f"a month's result may be published twice, since {outage}", lane=lane.number)
+    for name, site in lane.sites.items():
+        lane.changed[name] = site
+        site.expect_gap()
+        for tank in {*site.tanks, *(tank for site_id, tank in months if site_id == name)}:
+            site.rejoin(last_alerts.of_tank(name, tank), tank, months.get((name, tank), []))
+    for alert in last_alerts.of_lane(lane.number, lane.position.partitions):
+        site = lane.changed[alert.site_id] = lane.sites.get(alert.site_id) or lane.add_site(alert.site_id)
+        if alert.tank_id not in site.tanks:
+            site.resume_from(alert)
+
+
 def must_reload_for_splits(lane: Lane, services: Services) -> bool:
     """Tell the directory what the lane has seen. If a site's standing has changed, its work since is void."""
     directory, quiet = Directory(services.store), services.settings.worker.split_quiet
     register_new_sites(lane, services)
     directory.sight({name: event for name, event in lane.paused.items() if event}, lane.number)
     splits = directory.splits()
-    ours = {name for name, sightings in splits.items() if lane.number in sightings or name in lane.paused}
-    has_changed = ours != lane.paused.keys() or any(is_mended(splits[name], lane.number, quiet) for name in ours)
+    ours = {name for name in splits if "\0" not in name and (lane.number in splits[name] or name in lane.paused)}
+    for name in ours & lane.sites.keys() - lane.paused.keys():
+        directory.sight({tank_unit(name, tank): 0.0 for tank in lane.sites[name].tanks}, lane.number)
+    spread = spread_sites(splits) & ours
+    has_changed = (ours, spread) != (set(lane.paused), set(lane.spread))
+    has_changed = has_changed or any(is_mended(splits[name], lane.number, quiet) for name in ours - spread)
     lane.paused = dict.fromkeys(lane.paused, 0.0)
     return has_changed
 
 
 def register_new_sites(lane: Lane, services: Services) -> None:
+    directory = Directory(services.store)
     if lane.new_sites:
-        Directory(services.store).register(lane.new_sites, lane.number)
-        lane.new_sites = {}
+        directory.register(lane.new_sites, lane.number)
+        # The tanks too, so that no lane takes a site for spread while another holds part of the same tank.
+        for name in directory.splits().keys() & lane.new_sites.keys():
+            lane.new_tanks |= {
+                tank_unit(name, tank): 0.0 for tank in (lane.first_tanks.get(name), *lane.sites[name].tanks) if tank
+            }
+    directory.sight(lane.new_tanks, lane.number)
+    lane.new_sites, lane.new_tanks, lane.first_tanks = {}, {}, {}
 
 
 def _read_position(fields: dict[bytes, bytes]) -> tuple[Position | None, list[Outgoing]]:

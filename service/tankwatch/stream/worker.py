@@ -5,12 +5,12 @@ import math
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from operator import lt
 from time import monotonic
 
 from tankwatch.settings.service import Settings
 from tankwatch.stream import census, metrics
 from tankwatch.stream.clients import Unavailable
-from tankwatch.stream.cluster import Inputs
 from tankwatch.stream.durability import durability_warnings
 from tankwatch.stream.fetcher import Fetcher
 from tankwatch.stream.healing import Healer
@@ -24,6 +24,7 @@ from tankwatch.stream.takeover import must_reload_for_splits, open_lane, partiti
 
 _RETRY_AFTER = 1.0
 _PROBE_EVERY = 3.0
+_DESCRIBE_EVERY = 600.0
 _UNHEALTHY_AFTER = 240.0
 # Each slice is short enough that even a VAE trained for every record cannot outlast the group's patience.
 _SLICE_RECORDS = 500
@@ -51,7 +52,8 @@ class Worker:
         self._waiting_since: dict[int, float] = {}
         # The offsets of lanes that were fenced. One is claimed again only once the group confirms that it is ours.
         self._fenced: dict[int, tuple[int, ...]] = {}
-        self._inputs: Inputs | None = None
+        self._inputs: int | None = None
+        """The input topics' partition count, once the broker has told it."""
         self._outages: dict[str, str] = {}
         self._not_before: dict[str, float] = {}
         self._alive_at = monotonic()
@@ -80,6 +82,8 @@ class Worker:
         return "the worker's loop is stuck" if monotonic() - self._alive_at > _UNHEALTHY_AFTER else None
 
     def _turn(self, busy: bool) -> bool:
+        if monotonic() - self._alive_at > _RETRY_AFTER or self._outages:
+            self._not_before["describe"] = 0.0
         self._alive_at = monotonic()
         self._group.poll()
         if self._is_due("probe", _PROBE_EVERY):
@@ -94,7 +98,7 @@ class Worker:
         # Until every lane is open, a site that is split between two of them could not be noticed in time.
         busy = (not self._waiting_since or bool(self._outages)) and self._process()
         for lane in self._lanes.values():
-            if lane.new_sites and self._is_due(f"lane {lane.number}"):
+            if (lane.new_sites or lane.new_tanks) and self._is_due(f"lane {lane.number}"):
                 with self._surviving(f"lane {lane.number}"):
                     register_new_sites(lane, self._services)
         self._checkpoint_lanes()
@@ -125,31 +129,42 @@ class Worker:
     def _probe(self) -> None:
         with self._services.store.connected() as client:
             client.ping()
-        inputs, before = self._services.cluster.inputs(), self._inputs
+        partitions, before = self._services.cluster.partitions(), self._inputs
+        for topic in self._settings.kafka.topics.outputs:
+            self._services.cluster.partition_count(topic)
         if before is None:
             for warning in durability_warnings(self._settings, self._services.store, self._services.cluster):
                 log.warning("durability", message=warning)
             self._group.join()
-        elif inputs.partitions != before.partitions:
-            raise partitions_changed(before.partitions, inputs.partitions)
-        self._inputs = inputs
-        if lacking := self._services.cluster.missing_rights(self._topics):
-            raise Unavailable(f"this user lacks {', '.join(lacking)}")
-        self._drop_lanes_of_other_topics(inputs.topic_ids)
+        elif partitions != before:
+            raise partitions_changed(before, partitions)
+        self._inputs = partitions
         self._read_ends(list(self._lanes.values()))
+        self._describe_topics()
         for lane in self._lanes.values():
             if lane.is_caught_up and not lane.unpublished:
                 lane.check_silence()
 
-    def _drop_lanes_of_other_topics(self, topic_ids: tuple[str, ...]) -> None:
-        """The old offsets may exist again in a recreated topic, so only its id gives it away."""
+    def _describe_topics(self) -> None:
+        """The old offsets may exist again in a recreated topic, so only its id gives it away.
+
+        The client keeps memory for each such question. So it is asked seldom, and whenever the worker may have missed
+        something: after an outage or a pause, and when a topic's end has moved back.
+        """
+        if not self._is_due("describe", _DESCRIBE_EVERY):
+            return
+        if lacking := self._services.cluster.missing_rights(self._topics):
+            raise Unavailable(f"this user lacks {', '.join(lacking)}")
+        topic_ids = self._services.cluster.topic_ids()
         for lane in [lane for lane in self._lanes.values() if lane.position.topic_ids != topic_ids]:
             self._drop(lane)
 
     def _read_ends(self, lanes: list[Lane]) -> None:
         ends = self._services.cluster.end_offsets((topic, lane.number) for lane in lanes for topic in self._topics)
         for lane in lanes:
-            lane.ends = [ends[topic, lane.number] for topic in self._topics]
+            before, lane.ends = lane.ends, [ends[topic, lane.number] for topic in self._topics]
+            if any(map(lt, lane.ends, before)):
+                self._not_before["describe"] = 0.0
 
     def _open_next_lane(self) -> None:
         missing = (self._group.lanes or set()) - self._lanes.keys()
@@ -184,7 +199,7 @@ class Worker:
         ]
         self._read_ends(lanes)
         if lanes:
-            self._drop_lanes_of_other_topics(self._services.cluster.topic_ids())
+            self._describe_topics()
         for lane in lanes:
             lane.merge.start_round(lane.ends)
             lane.round_at = now

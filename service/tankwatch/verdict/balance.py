@@ -12,7 +12,6 @@ from tankwatch.messages.units import HOUR
 from tankwatch.reconcile.interval import GAP
 from tankwatch.survey.surveyed import Surveyed
 
-
 _MOST_LOADS = 200
 
 

@@ -1,11 +1,12 @@
 """A bounded record of one tank's past, for reports."""
 
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from msgspec import Struct, field
+from msgspec import Struct, convert, field
 from msgspec.structs import asdict
 
+from tankwatch.messages.records import AdjustmentKind
 from tankwatch.messages.units import DAY, rfc3339
 from tankwatch.packing import Floats, coarse, singles
 from tankwatch.verdict.balance import Balance
@@ -50,6 +51,14 @@ class MonthlyResult(Struct, gc=False, array_like=True):
     adjusted: float = 0.0
     revision: int = 1
 
+    @classmethod
+    def from_fields(cls, fields: dict[str, Any]) -> "MonthlyResult":
+        names = ("month", "result", "leak_rate_lph", "minimum_detectable_leak_lph", "threshold_lph", "reason", "days")
+        balance = [fields["balance"][part] for part in Balance.__struct_fields__] if fields.get("balance") else None
+        return convert(
+            [*map(fields.get, names), balance, fields.get("adjusted_l", 0.0), fields.get("revision", 1)], cls
+        )
+
     def as_fields(self) -> dict[str, object]:
         return {
             "month": self.month,
@@ -71,7 +80,7 @@ class Entry(Struct, gc=False, array_like=True):
     id: str
     time: float
     volume: float
-    kind: str
+    kind: AdjustmentKind
     reason: str
     is_applied: bool = False
     explained: float = 0.0
@@ -117,6 +126,13 @@ class History(Struct):
         else:
             self.months.append(result)
         del self.months[: -max(days // _DAYS_PER_MONTH, 13)]
+
+    def prepend(self, older: "History", watched_from: float) -> None:
+        """Take the days that only the older one has. For the time that it was watching, its marks are the true ones."""
+        first = self.values[0] if self.values else float("inf")
+        count = sum(time < first for time in older.values[:: len(Day._fields)])
+        self.values = older.values[: count * len(Day._fields)] + self.values
+        self.marks = [mark for mark in self.marks if mark.time < watched_from] + older.marks
 
     def days(self) -> list[Day]:
         table = np.array(self.values, np.float64).reshape(-1, len(Day._fields))

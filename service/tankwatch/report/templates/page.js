@@ -19,6 +19,28 @@ function plainFigure(title, explanation, options) {
   return html("figure", {}, caption, plainChart({ title, width, height: 130, ...options }));
 }
 
+function closeUp({ closeUp: found }) {
+  if (!found || found.rows.length < 2) return [];
+  const { litres, name } = units(), { at, rows, words } = found;
+  const first = rows[0][0], step = document.getElementById("tanks").clientWidth < 600 ? 0.5 : 0.25;
+  const ticksAlong = Array.from({ length: 9 }, (_, index) => (Math.ceil(first / step) + index) * step);
+  const clock = (day) => new Date(Math.round(day * 1440) * 6e4).toISOString().slice(11, 16);
+  const label = (day) => (day % 1 ? clock(day) : formatDay(day, { day: "numeric", month: "short" }));
+  const panel = (column, title, explanation, height) =>
+    plainFigure(`${title} (${name})`, explanation, { lines: [["series", rows.map((row) => [row[0], row[column] / litres])]], label, ticksAlong, mark: at, height });
+  return [
+    html(
+      "section",
+      { class: "close-up" },
+      html("h4", {}, `Close-up of ${fullDate(at)}, ${clock(at)} UTC`),
+      html("p", {}, words),
+      panel(3, "Running variance", "What sales do not explain, with deliveries left out. A loss steps or slopes downward.", 140),
+      panel(1, "Level", "As the gauge showed it.", 110),
+      panel(2, "Sales", "In each half hour.", 110),
+    ),
+  ];
+}
+
 function figures(tank) {
   const { litres, name } = units();
   const series = (value) => tank.days.map((day) => [day[0], value(day)]);
@@ -76,7 +98,7 @@ function draw(card) {
   const keys = [["leaking", "Leaking"], ["suspected", "Suspected"], ["delivery", "Delivery"], ["sudden", "Sudden loss"], ["change", "Change point"], ["notice", "Other notice"]];
   const legend = html("div", { class: "legend" }, ...keys.map(([kind, text]) => html("span", {}, html("i", { class: kind }), text)));
   const charts = tank.days.length ? [...figures(tank), legend] : [html("p", { class: "muted" }, "Charts begin after a day of readings.")];
-  card.append(html("div", { class: "drawn" }, ...balances(tank), ...charts, listings(tank)));
+  card.append(html("div", { class: "drawn" }, ...closeUp(tank), ...balances(tank), ...charts, listings(tank)));
 }
 
 function showUnits() {
