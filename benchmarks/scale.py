@@ -17,8 +17,8 @@ from tankwatch.packing import pack
 from tankwatch.pipeline.site import Site
 from tankwatch.pipeline.tank import Output
 from tankwatch.settings.pipeline import PipelineSettings
-from tankwatch.stream import checkpoint
-from tankwatch.stream.store import Store
+from tankwatch.stream.redis import checkpoint
+from tankwatch.stream.redis.store import Store
 from tests.support.pipeline import changed, idle_tank, in_order
 from tests.support.processes import wait_for
 from tests.support.stack import Stack, json_lines

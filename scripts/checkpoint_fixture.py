@@ -13,8 +13,8 @@ from tankwatch.pipeline.state import FORMAT
 from tankwatch.pipeline.tank import Output
 from tankwatch.report.view import TankView
 from tankwatch.settings.service import Settings
-from tankwatch.stream import checkpoint
-from tankwatch.stream.last_alerts import outgoing
+from tankwatch.stream.kafka.last_alerts import outgoing
+from tankwatch.stream.redis import checkpoint
 from tests.service.test_checkpoint_format import FIXTURES, fixture
 from tests.support.pipeline import changed, idle_tank, in_order
 

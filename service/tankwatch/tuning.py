@@ -175,10 +175,6 @@ SPREAD_SAMPLES_A_DAY = 12  # intervals; judged; the quietest, whose noise is wat
 SPREAD_WINDOW_D = 6  # days; tuned; over which it is averaged, so that one restless day is no change
 SPREAD_FLOOR_L = 0.03  # L; judged; added to a size before its logarithm is taken
 LEAST_SPREAD_RATIO = 2.0  # times; tuned; a smaller change of spread is none
-VAE_MEAN_L = -0.25  # L; tuned; the mean that the VAE's input is moved to. It must be below 0
-VAE_DEVIATION_L = 0.25  # L; paper; and its deviation, that of the authors' plotted tank
-VAE_KEEN_ENOUGH = 0.8  # share; tuned; of the mean's own sensitivity, below which a training is blind
-VAE_TRAININGS = 4  # trainings; judged; at most, for one memory
 
 # Leak state
 SUSPECTED_LPH = 0.22  # L/h; tuned; a full tank's rate for `suspected`,

@@ -13,7 +13,7 @@ import openpyxl
 import pytest
 
 from tankwatch.errors import UsageError
-from tankwatch.files import limits
+from tankwatch.files.formats import limits
 from tankwatch.messages.units import IMPERIAL_GALLON, US_GALLON
 
 WHEN = "2025-03-20T05:00:38Z"

@@ -13,7 +13,7 @@ from tankwatch.messages.records import Delivery, Reading, Sale
 from tankwatch.messages.units import HOUR, MINUTE
 from tankwatch.pipeline.site import Site
 from tankwatch.settings.pipeline import PipelineSettings
-from tankwatch.stream.merge import LaneMerge
+from tankwatch.stream.lanes.merge import LaneMerge
 from tests.support.pipeline import Restorable, Seen, at, idle_tank, in_order, run
 
 FAULTS = (Fault.spike, Fault.gauge_silent, Fault.failed_poll, Fault.delivery_without_ticket)

@@ -1,5 +1,5 @@
 from tankwatch.messages.units import DAY, HOUR
-from tankwatch.stream.merge import LOOKAHEAD, LaneMerge
+from tankwatch.stream.lanes.merge import LOOKAHEAD, LaneMerge
 
 
 def merged(*topics, ends=None):

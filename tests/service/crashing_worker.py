@@ -9,9 +9,9 @@ import sys
 
 from tankwatch.cli.app import main
 from tankwatch.packing import unpack
-from tankwatch.stream.checkpoint import OUTBOX
-from tankwatch.stream.sender import Outgoing, Sender
-from tankwatch.stream.store import Claim
+from tankwatch.stream.kafka.sender import Outgoing, Sender
+from tankwatch.stream.redis.checkpoint import OUTBOX
+from tankwatch.stream.redis.store import Claim
 
 STEPS = ("before-store", "after-store", "mid-publish", "after-publish", "after-clear")
 

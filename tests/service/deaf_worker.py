@@ -4,7 +4,7 @@ import sys
 import time
 
 from tankwatch.cli.app import main
-from tankwatch.stream.fetcher import Fetcher
+from tankwatch.stream.lanes.fetcher import Fetcher
 
 
 def deafen(count):

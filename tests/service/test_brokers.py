@@ -10,7 +10,7 @@ from confluent_kafka import Producer
 from confluent_kafka.admin import AclBinding
 
 from tankwatch.messages.units import DAY, rfc3339
-from tankwatch.stream.sender import Outgoing
+from tankwatch.stream.kafka.sender import Outgoing
 from tests.pipeline.test_messages import message
 from tests.service.test_faults import chaos, real_kafka, set_topic
 from tests.support.pipeline import idle_tank

@@ -22,9 +22,9 @@ from tankwatch.pipeline.site import Site
 from tankwatch.pipeline.state import FORMAT
 from tankwatch.pipeline.stored import SiteState, unpack_tank
 from tankwatch.settings.service import Settings
-from tankwatch.stream import checkpoint
-from tankwatch.stream.sender import Outgoing
-from tankwatch.stream.store import Store
+from tankwatch.stream.kafka.sender import Outgoing
+from tankwatch.stream.redis import checkpoint
+from tankwatch.stream.redis.store import Store
 from tests.support.pipeline import Seen, at, changed, idle_tank
 from tests.support.stack import json_lines
 

@@ -7,7 +7,7 @@ import pytest
 from confluent_kafka import Producer
 
 from tankwatch.messages.units import rfc3339
-from tankwatch.stream.store import Store
+from tankwatch.stream.redis.store import Store
 from tests.support.losses import one_tank
 from tests.support.pipeline import at, changed, idle_tank, in_order, run
 from tests.support.processes import ROOT

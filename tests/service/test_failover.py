@@ -9,8 +9,8 @@ from confluent_kafka import murmur2
 from redis.crc import key_slot
 
 from tankwatch.settings.service import Settings
-from tankwatch.stream.clients import Unavailable
-from tankwatch.stream.store import Store
+from tankwatch.stream.kafka.clients import Unavailable
+from tankwatch.stream.redis.store import Store
 from tests.service.test_faults import assert_as_replay, chaos, parts
 from tests.service.test_security import REDIS_RIGHTS
 from tests.support.certificates import certificate_files

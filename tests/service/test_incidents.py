@@ -6,8 +6,8 @@ import pytest
 from confluent_kafka import murmur2
 from confluent_kafka.admin import NewPartitions
 
-from tankwatch.stream import checkpoint
-from tankwatch.stream.store import Store
+from tankwatch.stream.redis import checkpoint
+from tankwatch.stream.redis.store import Store
 from tests.service.test_faults import delete_records, parts, real_kafka
 from tests.support.pipeline import at, fleet_alerts, idle_tank, replayed_alerts
 from tests.support.processes import wait_for

@@ -6,7 +6,7 @@ from confluent_kafka import Consumer, Producer, TopicPartition, murmur2
 
 from tankwatch.messages.records import Reading
 from tankwatch.messages.units import rfc3339
-from tankwatch.stream.sender import Outgoing
+from tankwatch.stream.kafka.sender import Outgoing
 from tests.pipeline.test_messages import frame, message, tank_block
 from tests.support.pipeline import at, changed, fleet, fleet_alerts, idle_tank, in_order, replayed_alerts
 from tests.support.processes import wait_for

@@ -16,11 +16,11 @@ from tankwatch.errors import TankwatchError
 from tankwatch.messages.codec import encode
 from tankwatch.messages.records import Delivery, Sale
 from tankwatch.settings.service import Settings, Topics
-from tankwatch.stream import checkpoint
-from tankwatch.stream.cluster import Cluster
-from tankwatch.stream.publish import publish
-from tankwatch.stream.sender import Outgoing, Sender
-from tankwatch.stream.store import Store
+from tankwatch.stream.admin.publish import publish
+from tankwatch.stream.kafka.cluster import Cluster
+from tankwatch.stream.kafka.sender import Outgoing, Sender
+from tankwatch.stream.redis import checkpoint
+from tankwatch.stream.redis.store import Store
 from tests.support.processes import ROOT, Process, free_port, wait_for
 
 _direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))

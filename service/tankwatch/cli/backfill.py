@@ -13,7 +13,7 @@ from tankwatch.messages.records import Telemetry
 from tankwatch.pipeline.handover import FILLED
 from tankwatch.replay.jobs import describe
 from tankwatch.report.terminal import alerts_table, table
-from tankwatch.stream.backfill import Backfill
+from tankwatch.stream.admin.backfill import Backfill
 
 
 @reads_files

@@ -17,9 +17,9 @@ from tankwatch.pipeline.adjusting import refuse_if_too_old
 from tankwatch.report import html, terminal
 from tankwatch.report.view import TankView
 from tankwatch.settings.service import Settings
-from tankwatch.stream.checkpoint import read_tanks
-from tankwatch.stream.sender import Outgoing, Sender
-from tankwatch.stream.store import Store
+from tankwatch.stream.kafka.sender import Outgoing, Sender
+from tankwatch.stream.redis.checkpoint import read_tanks
+from tankwatch.stream.redis.store import Store
 
 SiteArgument = Annotated[str | None, typer.Argument(help="Only this site.", show_default=False)]
 _LONGEST_REASON = 1000

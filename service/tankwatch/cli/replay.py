@@ -14,8 +14,8 @@ from tankwatch.files.writing import create, row_writer
 from tankwatch.messages.events import Alert
 from tankwatch.replay import jobs as replaying
 from tankwatch.report import html, terminal
-from tankwatch.stream.publish import publish as publish_records
-from tankwatch.stream.sender import Sender
+from tankwatch.stream.admin.publish import publish as publish_records
+from tankwatch.stream.kafka.sender import Sender
 
 _REPORT_DAYS = 800
 

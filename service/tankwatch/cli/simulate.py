@@ -11,8 +11,8 @@ from tankwatch.errors import UsageError
 from tankwatch.lab.simulator.scenario import Fault, Gauge, Habit, LeakShape, Scenario
 from tankwatch.lab.truth import PAPER_GROUPS_GPH
 from tankwatch.messages.units import DAY
-from tankwatch.stream.publish import publish
-from tankwatch.stream.sender import Sender
+from tankwatch.stream.admin.publish import publish
+from tankwatch.stream.kafka.sender import Sender
 
 RatesOption = Annotated[
     list[float] | None,

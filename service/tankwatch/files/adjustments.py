@@ -6,8 +6,8 @@ from pathlib import Path
 import msgspec
 
 from tankwatch.errors import Rejected, UsageError
-from tankwatch.files.formats import open_tables
-from tankwatch.files.numbers import tidy
+from tankwatch.files.columns.numbers import tidy
+from tankwatch.files.formats.detect import open_tables
 from tankwatch.files.options import ReadLog, ReadOptions
 from tankwatch.messages.codec import Decoder
 from tankwatch.messages.records import Adjustment

@@ -6,17 +6,17 @@ from pathlib import Path
 
 from tankwatch.errors import Rejected, UsageError
 from tankwatch.files.adjustments import read_adjustments
-from tankwatch.files.formats import open_tables
-from tankwatch.files.headings import HEADER_WITHIN_ROWS, NoHeader, check_column_options
-from tankwatch.files.limits import check_sizes
+from tankwatch.files.columns.headings import HEADER_WITHIN_ROWS, NoHeader, check_column_options
+from tankwatch.files.columns.repeated_hour import Undecided, settle
+from tankwatch.files.formats.detect import open_tables
+from tankwatch.files.formats.limits import check_sizes
+from tankwatch.files.formats.tables import Chunk, Table
+from tankwatch.files.formats.text import open_bytes
 from tankwatch.files.options import ReadLog, ReadOptions
-from tankwatch.files.plausibility import UnitCheck
-from tankwatch.files.repeated_hour import Undecided, settle
 from tankwatch.files.spool import Spool
-from tankwatch.files.stated_units import is_note
-from tankwatch.files.tables import Chunk, Table
 from tankwatch.files.telemetry import TelemetryTable
-from tankwatch.files.text import open_bytes
+from tankwatch.files.units.plausibility import UnitCheck
+from tankwatch.files.units.stated_units import is_note
 from tankwatch.messages import frames
 from tankwatch.messages.records import Feed, Reading, Sale, Telemetry
 from tankwatch.messages.units import UNITS

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from tankwatch.errors import UsageError
-from tankwatch.files.cells import Cells, Problems
-from tankwatch.files.formats import open_tables
-from tankwatch.files.headings import HEADER_WITHIN_ROWS
+from tankwatch.files.columns.cells import Cells, Problems
+from tankwatch.files.columns.headings import HEADER_WITHIN_ROWS
+from tankwatch.files.columns.rows import data_chunks, report_unusable
+from tankwatch.files.formats.detect import open_tables
+from tankwatch.files.formats.tables import Chunk, Table
 from tankwatch.files.options import ReadLog, ReadOptions
-from tankwatch.files.rows import data_chunks, report_unusable
-from tankwatch.files.tables import Chunk, Table
-from tankwatch.files.unit_names import Scale, words_of
+from tankwatch.files.units.unit_names import Scale, words_of
 
 
 def read_series(path: Path, column: str, options: ReadOptions, log: ReadLog) -> Iterator[tuple[int, float]]:

@@ -8,17 +8,17 @@ from operator import attrgetter, ge, le
 from typing import Any
 
 from tankwatch.errors import Rejected, UsageError
-from tankwatch.files.cells import Cells, Problems, convert_each, resolve_gallon, texts
-from tankwatch.files.headings import QUANTITIES, find_layout
-from tankwatch.files.numbers import tidy
+from tankwatch.files.columns.cells import Cells, Problems, convert_each, resolve_gallon, texts
+from tankwatch.files.columns.headings import QUANTITIES, find_layout
+from tankwatch.files.columns.numbers import tidy
+from tankwatch.files.columns.repeated_hour import Undecided
+from tankwatch.files.columns.rows import data_chunks, report_unusable
+from tankwatch.files.columns.times import join_date_and_time
+from tankwatch.files.formats.tables import Chunk, Table
 from tankwatch.files.options import ReadLog, ReadOptions
-from tankwatch.files.repeated_hour import Undecided
-from tankwatch.files.row_units import named_units, scale_in_row, scale_of
-from tankwatch.files.rows import data_chunks, report_unusable
-from tankwatch.files.stated_units import is_note, units_noted, with_stated_units
-from tankwatch.files.tables import Chunk, Table
-from tankwatch.files.times import join_date_and_time
-from tankwatch.files.unit_names import Scale, words_of
+from tankwatch.files.units.row_units import named_units, scale_in_row, scale_of
+from tankwatch.files.units.stated_units import is_note, units_noted, with_stated_units
+from tankwatch.files.units.unit_names import Scale, words_of
 from tankwatch.messages.changes import meaning
 from tankwatch.messages.codec import check_time, join_identity
 from tankwatch.messages.records import MAX_METERED_L, MAX_VOLUME_L, Delivery, Feed, Reading, Sale, Telemetry

@@ -16,11 +16,12 @@ from tankwatch.lab.simulator.scenario import Scenario, Theft
 from tankwatch.lab.truth import Truth
 from tankwatch.messages.events import Alert
 from tankwatch.settings.service import KafkaSettings, RedisSettings, Settings
-from tankwatch.stream import checkpoint, metrics
-from tankwatch.stream.cluster import Cluster
-from tankwatch.stream.publish import publish
-from tankwatch.stream.sender import Sender
-from tankwatch.stream.store import Store
+from tankwatch.stream import metrics
+from tankwatch.stream.admin.publish import publish
+from tankwatch.stream.kafka.cluster import Cluster
+from tankwatch.stream.kafka.sender import Sender
+from tankwatch.stream.redis import checkpoint
+from tankwatch.stream.redis.store import Store
 from tankwatch.stream.worker import Worker
 
 THEFT = Theft(litres=900.0, day=70.7, only=4)

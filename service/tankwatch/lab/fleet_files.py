@@ -6,11 +6,11 @@ from datetime import UTC
 from pathlib import Path
 
 from tankwatch.errors import UsageError
-from tankwatch.files.formats import open_tables
-from tankwatch.files.numbers import tidy
+from tankwatch.files.columns.numbers import tidy
+from tankwatch.files.columns.times import parse_time
+from tankwatch.files.formats.detect import open_tables
 from tankwatch.files.options import DateOrder, ReadLog, ReadOptions
 from tankwatch.files.spool import Spool
-from tankwatch.files.times import parse_time
 from tankwatch.files.writing import create_csv
 from tankwatch.lab import truth as truths
 from tankwatch.lab.simulator.fleet import simulate_site

@@ -11,10 +11,12 @@ from importlib.util import find_spec
 
 import numpy as np
 
-from tankwatch import tuning
 from tankwatch.packing import Array
 
-HIDDEN_UNITS = 4
+_MEAN_L = -0.25  # L; tuned; the mean that the VAE's input is moved to. It must be below 0
+_DEVIATION_L = 0.25  # L; paper; and its deviation, that of the authors' plotted tank
+_KEEN_ENOUGH = 0.8  # share; tuned; of the mean's own sensitivity, below which a training is blind
+_TRAININGS = 4  # trainings; judged; at most, for one memory
 
 
 def require_tensorflow() -> None:
@@ -30,27 +32,27 @@ def train_encoder(windows: Array, generator: np.random.Generator) -> list[Array]
     size = float(np.abs(windows / 2).max()) or 1.0
     unit = windows / 2 / size
     centre, deviation = float(unit.mean()), max(float(unit.std()), 1e-9)
-    scale = tuning.VAE_DEVIATION_L / deviation
-    litres = (unit - centre) * scale + tuning.VAE_MEAN_L
+    scale = _DEVIATION_L / deviation
+    litres = (unit - centre) * scale + _MEAN_L
     best: tuple[float, list[Array]] | None = None
-    for _ in range(tuning.VAE_TRAININGS):
+    for _ in range(_TRAININGS):
         trained = trainer_for(windows.shape[1], variational=True).train(litres, generator)
         weights = [np.nan_to_num(part.astype(float), posinf=0.0, neginf=0.0) for part in trained[:4]]
         keenness = _keenness(weights, litres)
         if best is None or keenness > best[0]:
             best = (keenness, weights)
-        if keenness > tuning.VAE_KEEN_ENOUGH:
+        if keenness > _KEEN_ENOUGH:
             break
     assert best is not None
     # The scaling is folded into the first layer.
     kernel, bias, mean_kernel, mean_bias = best[1]
-    bias = bias + (tuning.VAE_MEAN_L - centre * scale) * kernel.sum(axis=0)
+    bias = bias + (_MEAN_L - centre * scale) * kernel.sum(axis=0)
     return [kernel * (scale / 2 / max(size, 1e-150)), bias, mean_kernel, mean_bias]
 
 
 def _keenness(weights: list[Array], windows: Array) -> float:
     """How far a shift either way moves the latent, against its own scatter, as a share of what the mean would do."""
-    shift, latents = tuning.VAE_DEVIATION_L, latent_means(weights, windows)
+    shift, latents = _DEVIATION_L, latent_means(weights, windows)
     moved = min(abs(float(np.median(latent_means(weights, windows + sign * shift) - latents))) for sign in (-1, 1))
     return moved / shift * float(windows.mean(axis=1).std() + 1e-9) / (float(latents.std()) + 1e-9 * moved + 1e-30)
 

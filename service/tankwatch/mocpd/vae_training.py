@@ -8,9 +8,9 @@ import keras
 import numpy as np
 import tensorflow as tf
 
-from tankwatch.mocpd.vae import HIDDEN_UNITS
 from tankwatch.packing import Array
 
+HIDDEN_UNITS = 4
 EPOCHS = 100
 LEARNING_RATE = 0.01
 DROPOUT = 0.5

@@ -12,7 +12,7 @@ from tankwatch.messages.events import ALERT_STATES, REGULATORY_RATE_LPH, LeakSta
 from tankwatch.pipeline.notifier import CONDITIONS
 from tankwatch.pipeline.tank import Tank
 from tankwatch.stream import metrics
-from tankwatch.stream.lane import URGENT_NOTICES, Lane
+from tankwatch.stream.lanes.lane import URGENT_NOTICES, Lane
 from tankwatch.stream.metrics import Gauges, Metrics
 from tankwatch.verdict.fitness import REMEDIES
 

@@ -10,17 +10,17 @@ from time import monotonic
 
 from tankwatch.settings.service import Settings
 from tankwatch.stream import census, metrics
-from tankwatch.stream.clients import Unavailable
-from tankwatch.stream.durability import durability_warnings
-from tankwatch.stream.fetcher import Fetcher
+from tankwatch.stream.admin.durability import durability_warnings
 from tankwatch.stream.healing import Healer
 from tankwatch.stream.http import serve
-from tankwatch.stream.lane import Lane, Services
+from tankwatch.stream.kafka.clients import Unavailable
+from tankwatch.stream.kafka.membership import Membership
+from tankwatch.stream.lanes.fetcher import Fetcher
+from tankwatch.stream.lanes.lane import Lane, Services
+from tankwatch.stream.lanes.takeover import must_reload_for_splits, open_lane, partitions_changed, register_new_sites
 from tankwatch.stream.logs import log, mask_secrets
-from tankwatch.stream.membership import Membership
 from tankwatch.stream.metrics import Metrics
-from tankwatch.stream.store import Fenced
-from tankwatch.stream.takeover import must_reload_for_splits, open_lane, partitions_changed, register_new_sites
+from tankwatch.stream.redis.store import Fenced
 
 _RETRY_AFTER = 1.0
 _PROBE_EVERY = 3.0

@@ -1,0 +1,1 @@
+"""The units that a file states or implies."""

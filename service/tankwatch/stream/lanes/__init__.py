@@ -1,0 +1,1 @@
+"""One partition of the three input topics, from takeover to checkpoint."""
