@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test quick lint installed deploy-check chaos mutants accuracy benchmarks generate
+.PHONY: demo test quick lint installed deploy-check image-check chaos mutants accuracy benchmarks generate
 
 demo: .venv/.base
 	$(BIN)/tankwatch demo
@@ -37,6 +37,10 @@ deploy-check: .venv/.lint .cache/bin/kustomize .cache/bin/compose-spec
 	$(BIN)/kubernetes-validate --strict .cache/kubernetes.yaml
 	.cache/bin/compose-spec docker-compose.yml > .cache/compose.yaml
 
+# It needs buildah and root, and no container engine or registry.
+image-check: .venv/.test
+	$(BIN)/python -m scripts.image_check
+
 # The Dockerfile's install step in a new environment, then the demo from outside the checkout.
 installed:
 	folder=$$(mktemp -d) && trap 'rm -rf "$$folder"' EXIT && mkdir $$folder/src \
@@ -53,6 +57,7 @@ benchmarks: .venv/.test .cache/quix .cache/release-0.1
 	$(BIN)/python -m benchmarks.throughput
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.replay_memory
+	$(BIN)/python -m benchmarks.soak
 
 # The schemas, the metrics page and the dashboards.
 generate: .venv/.base

@@ -13,7 +13,7 @@ from tests.support.processes import ROOT, wait_for
 from tests.support.stack import Stack, tankwatch
 
 SCENARIO = Scenario(seed=7, days=90)
-ROUNDS = 3
+ROUNDS = int(sys.argv[1]) if __name__ == "__main__" and len(sys.argv) > 1 else 3
 # Quix Streams pins its own confluent-kafka, so `make benchmarks` gives it an environment of its own.
 QUIX_PYTHON = ROOT / ".cache" / "quix" / "bin" / "python"
 EARLIER_RELEASE = {"PYTHONPATH": str(ROOT / ".cache" / "release-0.1" / "service")}

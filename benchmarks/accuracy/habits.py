@@ -12,6 +12,12 @@ from tankwatch.verdict.monthly import Month
 
 # Half of the tanks leak 0.2 gal/h from day 60. The last day lets April close.
 TRIAL = Scenario(seed=2003, days=122, tanks_per_group=12, groups_gph=(0.2, 0.0), leak_days=(60, 999))
+# Other tables have the first two. The rest are near a habit that is listed, and have tests of their own.
+NOT_LISTED = (
+    *(Habit.sale_starts, Habit.blended_grade, Habit.totals_stamped_at_start, Habit.shift_totals, Habit.hourly_readings),
+    *(Habit.till_minutes_out, Habit.till_drifts, Habit.tenth_degrees, Habit.sales_in_gallons, Habit.stock_in_gallons),
+    *(Habit.few_tickets, Habit.new_probe, Habit.air_temperature),
+)
 HEADINGS = (
     "False `leaking`",
     "False `suspected`",
@@ -81,11 +87,7 @@ def table(pool, title, cases):
 
 def report(pool):
     cases = {"None": TRIAL, "**Mixed estate**": replace(TRIAL, mixed=True)}
-    cases |= {
-        f"`{habit}`": replace(TRIAL, habits=(habit,))
-        for habit in Habit
-        if habit not in (Habit.sale_starts, Habit.blended_grade)
-    }
+    cases |= {f"`{habit}`": replace(TRIAL, habits=(habit,)) for habit in Habit if habit not in NOT_LISTED}
     record("accuracy.md", "habits", table(pool, "Habit", cases))
     line = replace(TRIAL, leak=LeakShape.line, groups_gph=(3.0, 0.0))
     cases = {

@@ -9,7 +9,7 @@ from benchmarks.common import markdown, record
 from tankwatch.lab.scoring import Detection, score, tally
 from tankwatch.lab.simulator.scenario import Scenario
 
-PAGE = "accuracy.md"
+PAGE = "paper.md"
 RATES, WINDOWS, MEMORIES = (0.2, 0.1, 0.05), (50, 75, 100, 125), (50, 75, 100, 125)
 SCHEMES = ("random", "reservoir", "prototype")
 # These train a network for each tank, so they are run at the paper's own settings only.

@@ -101,4 +101,23 @@ def report(pool, hasc):
         (name, *published.beside([tuned_f1(pool, name, *plan) for plan in sets.values()], published.METHODS[name][2]))
         for name in DETECTORS
     ]
-    record("accuracy.md", "series", markdown(("F1", *sets), rows))
+    record("paper.md", "series", markdown(("F1", *sets), rows))
+    if hasc:
+        report_hasc(hasc)
+
+
+def report_hasc(hasc):
+    """The whole recording, at the paper's window of 50, with each method's best sensitivity on it."""
+    samples, is_change = np.loadtxt(hasc, delimiter=",", skiprows=1).T
+    truth, rows = np.flatnonzero(is_change).tolist(), []
+    for name in ("LIFEWATCH", "MOCPD mean", "MOCPD MMD"):
+        scores = []
+        for stride in (25, 5):
+            options = {"window": 50, "stride": stride, "warm_up": 20 * stride, "buffer": 5, "narrowing": 10}
+            options |= {"min_memory": 20, "max_memory": 20}
+            runs = (changes(name, sensitivity, options, samples.tolist()) for sensitivity in DETECTORS[name][1])
+            scores.append(max(f1([change.index for _, change in run], truth, 50) for run in runs))
+        rows.append((name, *published.beside(scores[:1], published.METHODS[name][2][2:]), f"{scores[1]:.2f}"))
+    blind = f1(list(range(100, len(samples), 100)), truth, 50)
+    rows.append(("A change every 100 samples, whatever the data", f"{blind:.2f}", f"{blind:.2f}"))
+    record("paper.md", "hasc", markdown(("F1 on HASC", "Collecting for 500 samples", "For 100"), rows))

@@ -92,20 +92,6 @@ def monthly_table(tanks):
     return markdown(("Whole month at", "Months", "Fail", "Pass", "Inconclusive"), rows)
 
 
-def threshold_curve(tanks):
-    """The same months, judged again with every threshold multiplied."""
-    months = [(truth.group_gph * leaks, n) for truth, outcome, _ in tanks for leaks, n in whole_months(truth, outcome)]
-
-    def failing(group, factor):
-        chosen = [notice for rate, notice in months if rate == group and notice.threshold_lph]
-        on_other_grounds = ("leaking", "sudden_loss", "lasting_loss")
-        fails = [n.reason in on_other_grounds or abs(n.leak_rate_lph) >= factor * n.threshold_lph for n in chosen]
-        return f"{sum(fails) / len(fails):.1%}"
-
-    rows = [(f"{factor:g}", failing(0.1, factor), failing(0, factor)) for factor in (1.2, 1, 0.9, 0.8, 0.7)]
-    return markdown(("Threshold times", "Months at 0.1 gal/h that fail", "Tight months that fail"), rows)
-
-
 def sudden_losses(tanks):
     tight = [outcome for truth, outcome, _ in tanks if not truth.start]
     count = sum(notice.type == "sudden_loss" for outcome in tight for notice in outcome.notices)
@@ -128,6 +114,5 @@ def report(pool):
     tanks = run_fleet(pool, Scenario(seed=3001, tanks_per_group=160))
     record(PAGE, "service", f"{full_table(tanks)}\n\n{coverage(tanks)}\n{sudden_losses(tanks)}")
     record(PAGE, "monthly", monthly_table(tanks))
-    record(PAGE, "curve", threshold_curve(tanks))
     record(PAGE, "shifts", shift_table(pool))
     record(PAGE, "faults", fault_table(pool))

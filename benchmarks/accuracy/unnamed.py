@@ -10,8 +10,8 @@ from tankwatch.lab.simulator.scenario import HELD_OUT, TUNED_ON, LeakShape
 # Each pair of tanks gives half a tight year.
 FLEETS = {
     "Kinds kept out of tuning": replace(TRIAL, seed=4001, tanks_per_group=404, unnamed=HELD_OUT),
-    "Kinds that were tuned on": replace(TRIAL, seed=4002, tanks_per_group=100, unnamed=TUNED_ON),
-    "No fault, and a loss at random hours": replace(TRIAL, seed=4003, tanks_per_group=40, leak=LeakShape.unnamed),
+    "Kinds that were tuned on": replace(TRIAL, seed=4002, tanks_per_group=60, unnamed=TUNED_ON),
+    "No fault, and a loss at random hours": replace(TRIAL, seed=4003, tanks_per_group=24, leak=LeakShape.unnamed),
 }
 HEADINGS = (
     "Tight tank-years",

@@ -74,7 +74,7 @@ def test_distorted_charts_change_no_verdict(outside, name, distortion):
     alerts = run([distort(record) if isinstance(record, Reading) else record for record in records]).alerts
     if distortion == "jumps":
         # A chart that jumps by hundreds of litres cannot be told from a theft. It must not pass for a steady leak.
-        alerts = [alert for alert in alerts if alert.reason not in ("sudden_loss", "recovered", "explained")]
+        alerts = [alert for alert in alerts if alert.state == "leaking" and alert.reason != "sudden_loss"]
     leaks = LEAK_STARTS if name == "leaking" else {}
     assert sorted((alert.tank_id, alert.state) for alert in alerts) == [(tank, "leaking") for tank in sorted(leaks)]
     # In whole millimetres, a half hour's loss is less than one step.

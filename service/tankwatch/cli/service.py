@@ -7,7 +7,7 @@ import typer
 
 from tankwatch.cli.common import ConfigOption, settings_from, show
 from tankwatch.report.terminal import table
-from tankwatch.stream import check as checks
+from tankwatch.stream.admin import check as checks
 from tankwatch.stream.admin.repartition import repartition as move_sites
 from tankwatch.stream.logs import mask_secrets
 from tankwatch.stream.worker import Worker

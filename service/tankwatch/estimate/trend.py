@@ -22,7 +22,7 @@ from tankwatch.estimate.errors import Errors, extra_variances, whitening
 from tankwatch.estimate.evidence import UNKNOWN, Evidence, Explained, Loss, Rate, Stretch
 from tankwatch.estimate.levels import Scan, scan
 from tankwatch.messages.units import DAY
-from tankwatch.packing import Array
+from tankwatch.packing import Array, coarse
 
 # END and LOAD are day numbers. A witness's own columns follow these.
 SHARED_COLUMNS = 14
@@ -127,6 +127,9 @@ class Trend(Struct):
         # It starts with the level and the doubt of those before it.
         held, extra = (table[HELD, -1], table[EXTRA, -2:].min()) if count else (self.carried, 0.0)
         span = np.array((*shared, *thermal, held, 0.0, extra, *own), np.float32)[:, None]
+        # These only size errors, and take less room once rounded.
+        span[UNSEEN : SLOW + 1] = coarse(span[UNSEEN : SLOW + 1], 7)
+        span[SHARED_COLUMNS + 2 :] = coarse(span[SHARED_COLUMNS + 2 :], 7)
         if count == tuning.KEPT_SPANS:
             if self.carried <= tuning.SUSPECTED_LPH:
                 self.began = float(table[END, 0] - table[HOURS, 0] / 24)

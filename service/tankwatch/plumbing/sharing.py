@@ -111,8 +111,9 @@ def receiver(own: Array, others: Mapping[str, Neighbour], litres: float) -> str 
 def went_next_door(own: Array, others: Mapping[str, Neighbour]) -> bool:
     """Whether neighbours gained most of what this tank lost, half hour by half hour."""
     lost = (-own).clip(0)
-    # A rough chart makes a tank seem to gain a share of its sales.
-    beyond = (np.sign(one) * (np.abs(one) - tuning.ALIKE_SHARE * sales).clip(0) for one, sales, _ in others.values())
+    # A rough chart makes a tank seem to gain a share of its sales, which could pass for a small loss.
+    share = tuning.ALIKE_SHARE * (lost.mean() < tuning.SMALLEST_MOVE_L)
+    beyond = (np.sign(one) * (np.abs(one) - share * sales).clip(0) for one, sales, _ in others.values())
     gains = [float((gain.clip(-lost, lost) * (gain < 2 * lost + tuning.STEP_PIECE_L)).sum()) for gain in beyond]
     # Among many neighbours, small matches add up by chance.
     gained = sum(gain for gain in gains if gain > tuning.ALIKE_SHARE * lost.sum())

@@ -72,7 +72,7 @@ def open_lane(number: int, services: Services, inputs: Inputs) -> Lane:
 def _follow_splits(lane: Lane, services: Services, directory: Directory, last_alerts: LastAlerts) -> None:
     """Pause the sites that are split, and take up those that now have all their records here."""
     for name in directory.splits().keys() & lane.sites.keys():
-        directory.sight({tank_unit(name, tank): 0.0 for tank in lane.sites[name].tanks}, lane.number)
+        directory.sight(_tanks_here(lane, name), lane.number)
     splits = directory.splits()
     spread = spread_sites(splits)
     for name, home in directory.homes(list(splits)).items():
@@ -101,6 +101,10 @@ def _follow_splits(lane: Lane, services: Services, directory: Directory, last_al
             services.incident("site_split", summary, site_id=name)
             site.notifier.tell("site_split", round(time.time()), summary, lanes=lanes)
             site.pause(Sale(max(event for _, event in sightings.values()), name, None, 0.0))
+
+
+def _tanks_here(lane: Lane, site: str) -> dict[str, float]:
+    return {tank_unit(site, tank): 0.0 for tank in (lane.first_tanks.get(site), *lane.sites[site].tanks) if tank}
 
 
 def _judge_spread(lane: Lane, name: str, lanes: list[int], is_home: bool) -> None:
@@ -144,7 +148,7 @@ def must_reload_for_splits(lane: Lane, services: Services) -> bool:
     splits = directory.splits()
     ours = {name for name in splits if "\0" not in name and (lane.number in splits[name] or name in lane.paused)}
     for name in ours & lane.sites.keys() - lane.paused.keys():
-        directory.sight({tank_unit(name, tank): 0.0 for tank in lane.sites[name].tanks}, lane.number)
+        directory.sight(_tanks_here(lane, name), lane.number)
     spread = spread_sites(splits) & ours
     has_changed = (ours, spread) != (set(lane.paused), set(lane.spread))
     has_changed = has_changed or any(is_mended(splits[name], lane.number, quiet) for name in ours - spread)
@@ -158,11 +162,9 @@ def register_new_sites(lane: Lane, services: Services) -> None:
         directory.register(lane.new_sites, lane.number)
         # The tanks too, so that no lane takes a site for spread while another holds part of the same tank.
         for name in directory.splits().keys() & lane.new_sites.keys():
-            lane.new_tanks |= {
-                tank_unit(name, tank): 0.0 for tank in (lane.first_tanks.get(name), *lane.sites[name].tanks) if tank
-            }
+            lane.new_tanks |= _tanks_here(lane, name)
     directory.sight(lane.new_tanks, lane.number)
-    lane.new_sites, lane.new_tanks, lane.first_tanks = {}, {}, {}
+    lane.new_sites, lane.new_tanks = {}, {}
 
 
 def _read_position(fields: dict[bytes, bytes]) -> tuple[Position | None, list[Outgoing]]:
