@@ -13,7 +13,7 @@ test: .venv/.test
 # No server and no long simulation, for use while editing.
 quick: .venv/.test
 	$(BIN)/pytest -n 2 -q tests/estimate tests/files/test_reading.py tests/files/test_vendor_exports.py \
-		$(addprefix tests/pipeline/test_,$(addsuffix .py,envelopes forecourt merge messages reconcile))
+		$(addprefix tests/pipeline/test_,$(addsuffix .py,envelopes forecourt merge messages reconcile corrections))
 
 mutants: .venv/.test
 	$(BIN)/python -m benchmarks.mutants

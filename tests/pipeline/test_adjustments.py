@@ -2,9 +2,11 @@
 
 import pytest
 
-from tankwatch.messages.records import Adjustment, Delivery
+from tankwatch.messages.codec import encode
+from tankwatch.messages.records import Adjustment, Delivery, Reading, Sale
 from tests.support.losses import day_of, rewrite_readings
 from tests.support.pipeline import at, idle_tank, in_order, run
+from tests.support.stack import json_lines, tankwatch
 
 # 27 February, at 10:00.
 PUMPED_OUT = 57 + 10 / 24
@@ -84,3 +86,17 @@ def test_a_late_ticket_amends_its_month_once():
     seen = run([*records[:-20], ticket, ticket, *records[-20:]])
     variances = [month.balance["variance_l"] for month in seen.notices("monthly_result")[1:]]
     assert (februaries(seen), variances) == ([("pass", 1), ("pass", 2)], pytest.approx([9000, 0], abs=2))
+
+
+def test_replay_takes_a_file_of_them_and_names_a_bad_row(tmp_path):
+    for name, kind in (("inventory", Reading), ("sales", Sale)):
+        (tmp_path / name).write_bytes(b"\n".join(encode(record) for record in tank() if isinstance(record, kind)))
+    table = "site_id,tank_id,id,timestamp,volume,kind,reason,recorded_at\n"
+    table += 'S,1,a,2024-02-27T10:00Z,-900,uplift,"water, pumped out",2024-03-03T12:00Z\n'
+    command = ("replay", "--json", "--inventory=inventory", "--sales=sales", "--adjustments=a.csv", "--notices-out=n")
+    (tmp_path / "a.csv").write_text(table)
+    assert json_lines(tankwatch(*command, cwd=tmp_path).stdout)[-1]["reason"] == "explained"
+    months = [notice for notice in json_lines((tmp_path / "n").read_text()) if notice.get("month") == "2024-02"]
+    assert [(month["result"], month["revision"]) for month in months] == [("fail", 1), ("pass", 2)]
+    (tmp_path / "a.csv").write_text(table.replace("uplift", "spill"))
+    assert "kind" in tankwatch(*command, cwd=tmp_path, expect=2).stderr

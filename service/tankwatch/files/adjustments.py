@@ -1,14 +1,17 @@
 """A table of adjustments. It is written by hand, so its headings are exactly the names of the fields."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
 import msgspec
 
 from tankwatch.errors import Rejected, UsageError
+from tankwatch.files.columns.cells import Problems, texts
 from tankwatch.files.columns.numbers import tidy
 from tankwatch.files.formats.detect import open_tables
-from tankwatch.files.options import ReadLog, ReadOptions
+from tankwatch.files.options import NOT_TEXT, ReadLog, ReadOptions
+from tankwatch.files.units.unit_names import words_of
 from tankwatch.messages.codec import Decoder
 from tankwatch.messages.records import Adjustment
 from tankwatch.messages.units import UNITS
@@ -30,7 +33,16 @@ def read_adjustments(
     for table in open_tables(path, ReadOptions(encoding=options.encoding), log):
         rows = [pair for chunk in table.chunks() for pair in zip(chunk.lines, chunk.rows, strict=True) if any(pair[1])]
         for line, row in rows[1:]:
-            cells = {tidy(name).lower(): tidy(cell) for name, cell in zip(rows[0][1], row, strict=False) if tidy(cell)}
+            problems: Problems = {}
+            cells = {
+                "_".join(words_of(name)): tidy(cell)
+                if words_of(name) == ["reason"]
+                else texts(name, [cell], problems)[0]
+                for name, cell in zip(rows[0][1], row, strict=False)
+                if tidy(cell)
+            }
+            if problems or re.search("[\ud800-\udfff]", "".join((*rows[0][1], *row))):
+                raise UsageError(f"{table.place(line)}: {problems.get(0, f'it {NOT_TEXT}')}")
             fields = {name: value for name, value in given.items() if value} | cells | {"tankwatch_command": "adjust"}
             (record,) = decoder.decode(msgspec.json.encode(fields), None, float("inf"))
             if isinstance(record, Rejected):
