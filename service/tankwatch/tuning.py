@@ -122,8 +122,8 @@ GAIN_ODDS = 0.3  # times; judged; as likely as a leak of the same size
 # Books
 METER_ERROR = 0.02  # share; real; the deviation of a meter's error
 # A day's scatter (L), a reading (L), a reading's doubt (times), a reading by a load (L), the meters' wander in a month
-# (share), the chart's bow (share), its dents (L), and what trails the sales (share).
-BOOK_ERRORS = (1.0, 1.0, 0.5, 2.0, 0.0003, 0.015, 1.0, 0.002)  # mixed; tuned; the deviations that learning starts from
+# (share), the chart's bow (share), its dents (L), what trails the sales (share), and a loss's unevenness (share).
+BOOK_ERRORS = (1.0, 1.0, 0.5, 2.0, 0.0003, 0.015, 1.0, 0.002, 0.1)  # mixed; tuned; the deviations that learning starts from
 LASTING_SCATTER = 1.3  # times; real; a day's scatter, that an error may add up to day after day
 DISPUTED_SHARE = 0.1  # share; real; of sales that do not follow the level, within which they must add up
 STEADY_LOG_ODDS = 2.0  # natural log; tuned; by which a loss must follow the hours better than the sales
@@ -195,7 +195,8 @@ WORSENED_FACTOR = 3.0  # times; judged; a leak has worsened at this many times i
 # Months and fitness
 MONTH_D = 30.0  # days; rule; in which 0.2 gal/h must show
 MONTH_FALSE_ALARM = 0.02  # chance; rule; one-sided. A gain fails too, and the rule allows 5% in all
-MONTH_HARMLESS_LPH = 0.105  # L/h; tuned; the spread of tight tanks' monthly rates, which counts as error
+MONTH_HARMLESS_LPH = 0.1  # L/h; tuned; the spread of tight tanks' monthly rates, which counts as error
+MONTH_LASTING_SCATTER = 0.4  # share; tuned; of a day's scatter, by which a witness may err the same way all month
 MONTH_UNSEEN_LPH = 0.2  # L/h; tuned; the same for the seasons' warming and cooling, where there is no thermometer
 MONTH_FEWEST_D = 14  # days; judged; of data, for a pass
 MONTH_LATEST_START_D = 4.0  # days; judged; a month whose data starts later cannot pass

@@ -100,3 +100,5 @@ def test_replay_takes_a_file_of_them_and_names_a_bad_row(tmp_path):
     assert [(month["result"], month["revision"]) for month in months] == [("fail", 1), ("pass", 2)]
     (tmp_path / "a.csv").write_text(table.replace("uplift", "spill"))
     assert "kind" in tankwatch(*command, cwd=tmp_path, expect=2).stderr
+    (tmp_path / "a.csv").write_bytes(table.encode().replace(b"water", b"\x81\xff"))
+    assert "a.csv" in tankwatch(*command, cwd=tmp_path, expect=2).stderr

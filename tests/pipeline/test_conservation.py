@@ -70,6 +70,16 @@ def test_a_steady_leak_never_seems_to_recover(seed):
     assert "tight" not in run(one_tank(lph=0.76, days=110, seed=seed).records()).states
 
 
+@pytest.mark.parametrize(
+    ("form", "leak", "lph"), [("half-hourly", LeakShape.line, 11.4), ("daily", LeakShape.bottom, 3.0)]
+)
+def test_a_loss_that_only_the_books_see_stays_a_loss_until_it_is_repaired(form, leak, lph):
+    seen = run(one_tank(form, lph, leak=leak, leak_days=(30, 130), days=150).records())
+    (recovery,) = [alert for alert in seen.alerts if alert.state == "tight"]
+    assert (first_day_in(seen, "suspected") < 45, day_of(recovery) > 130) == (True, True)
+    assert "pass" not in results(seen)[1:4]
+
+
 def test_no_alert_claims_more_than_is_missing():
     for form in ("half-hourly", "no sales", "daily"):
         site = one_tank(form, lph=30)

@@ -6,20 +6,22 @@ To the trend's errors, a span that sells s litres and takes the volume from v0 t
 
 `meter` is a share of sales, some percent out and wandering. `chart` is a sum of waves in the volume. Only the fall that
 sales caused enters it, or a wrong enough chart could explain any leak. e0 and e1 are the errors of the two readings,
-which neighbouring spans share. No ticket is used.
+which neighbouring spans share. No ticket is used. A loss that is shown to go with the sales takes level s / mean(s / h)
+from each span in place of a hole's share, or the meters' error would in time absorb it.
 """
 
 from functools import partial
 
 import numpy as np
 from msgspec import Struct, field
+from scipy.special import ndtri
 
 from tankwatch import tuning
 from tankwatch.estimate import day as rows_of
 from tankwatch.estimate.day import Day
 from tankwatch.estimate.errors import Errors
 from tankwatch.estimate.evidence import Evidence, Explained
-from tankwatch.estimate.trend import END, HELD, HOURS, SHARED_COLUMNS, Fitted, Trend, usual_loss
+from tankwatch.estimate.trend import END, HELD, HOURS, LOSS, SHARED_COLUMNS, Fitted, Trend, by_head, usual_loss
 from tankwatch.messages.units import HOUR
 from tankwatch.packing import Array
 from tankwatch.survey.surveyed import Surveyed
@@ -35,6 +37,8 @@ _HEIGHTS = np.arange(1, 9) ** -1.5 / _WAVES
 
 class Books(Struct):
     trend: Trend = field(default_factory=Trend)
+    # The loss among the spans has been shown to go with the sales, and not with the hours.
+    follows_sales: bool = False
 
     def enter(self, day: Day) -> bool:
         for first, after in _unbroken(day):
@@ -44,16 +48,20 @@ class Books(Struct):
     def testify(self, last: Surveyed) -> Evidence | None:
         if not self.trend.is_current(last.raw.end):
             return None
-        fitted = self._fit(last.step)
+        is_new, fitted = self.trend.unfitted, self._fit(last.step)
         evidence = self.trend.testify(fitted, last.raw.end)
         evidence.explain = partial(_explain, fitted, usual_loss(last.raw.density))
         if evidence.loss.rate:
             first = self.trend.first_of_loss(fitted)
-            evidence.form = "steady" if _follows_hours(fitted, first) else "with sales"
-            evidence.imitable += evidence.untried * tuning.LEGAL_METER_ERROR * float(fitted.spans[SALES, first:].sum())
+            odds = _log_odds_of_steady(fitted, first)
+            evidence.form = "steady" if odds > tuning.STEADY_LOG_ODDS else "with sales"
+            if is_new and abs(odds) > tuning.STEADY_LOG_ODDS:
+                self.follows_sales = odds < 0
+            # With no calm days to compare, the meters may be out by the legal share, or by what the books gain.
+            sold, lost = fitted.spans[[SALES, LOSS], first:].sum(axis=1).tolist()
+            evidence.imitable += evidence.untried * max(tuning.LEGAL_METER_ERROR * sold, -lost)
             # Real books err the same way for days on end, by about as much as they scatter.
-            scatter = float(np.median(fitted.precision.diagonal() ** -0.5))
-            evidence.imitable += tuning.LASTING_SCATTER * scatter * evidence.hours_seen / 24
+            evidence.imitable += tuning.LASTING_SCATTER * _own_scatter(fitted, first) * evidence.hours_seen / 24
         return evidence
 
     def _enter(self, day: Day, first: int, after: int) -> None:
@@ -91,16 +99,30 @@ class Books(Struct):
         # Dents and jumps: two spans share the error of the levels that both passed through.
         top, bottom = spans[OPENING], spans[OPENING] - sales
         kernels[6] = (np.minimum(top[:, None], top) - np.maximum(bottom[:, None], bottom)).clip(0) / highest
-        return self.trend.fit(spans, Errors(fixed, kernels, _FIRST))
+        # A loss may come in pieces. That is no error of the books, so it must not teach them to doubt it.
+        kernels[8].flat[:: count + 1] = spans[HELD].clip(0) ** 2 * 24 * hours
+        self.follows_sales = self.follows_sales and bool(spans[HELD].max() > tuning.SUSPECTED_LPH and sales.any())
+        unit = (sales + 1) * (hours.sum() / sales.sum()) if self.follows_sales else None
+        return self.trend.fit(spans, Errors(fixed, kernels, _FIRST), unit)
 
 
-def _follows_hours(fitted: Fitted, first: int) -> bool:
-    """Whether the loss since that span is much better explained by the hours than by the sales."""
-    spans = fitted.spans
-    shapes = np.array((fitted.unit, spans[HOURS], spans[SALES] + 1e-9)) * (np.arange(len(fitted.unit)) >= first)
-    scaled = fitted.scaled + fitted.precision @ (spans[HELD] * shapes[0])
-    by_head, by_hours, by_sales = (shapes @ scaled) ** 2 / (shapes @ fitted.precision * shapes).sum(axis=1) / 2
-    return bool(not spans[SALES, first:].any() or max(by_head, by_hours) - by_sales > tuning.STEADY_LOG_ODDS)
+def _own_scatter(fitted: Fitted, first: int) -> float:
+    """The books' scatter apart from the loss since that span: what they showed before it, or by their gains since."""
+    if first < tuning.LEARNING_D:
+        return fitted.scatter
+    misses = fitted.scaled / fitted.precision.diagonal()
+    gains = (misses + fitted.spans[HELD] * fitted.unit)[first:].clip(max=0)
+    shown = max(np.median(np.abs(misses[:first])) / ndtri(0.75), np.sqrt(2 * np.mean(gains**2)))
+    return min(fitted.scatter, float(shown))
+
+
+def _log_odds_of_steady(fitted: Fitted, first: int) -> float:
+    """By how much the hours explain the loss since that span better than the sales do."""
+    spans, is_since = fitted.spans, np.arange(len(fitted.unit)) >= first
+    shapes = np.array((by_head(spans), spans[HOURS], spans[SALES] + 1e-9)) * is_since
+    scaled = fitted.scaled + fitted.precision @ (spans[HELD] * fitted.unit * is_since)
+    *steady, by_sales = (shapes @ scaled) ** 2 / (shapes @ fitted.precision * shapes).sum(axis=1) / 2
+    return float(max(steady) - by_sales) if spans[SALES, first:].any() else np.inf
 
 
 def _explain(fitted: Fitted, usual_lph: float, start: float, end: float) -> Explained:

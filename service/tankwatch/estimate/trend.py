@@ -43,6 +43,15 @@ def usual_loss(density: float) -> float:
     return tuning.VAPOUR_LPH * (density < tuning.VOLATILE_BELOW_KG_M3)
 
 
+def _fill(spans: Array) -> Array:
+    return np.asarray((spans[VOLUME] / max(spans[VOLUME].max(), 1.0)).clip(0.01))
+
+
+def by_head(spans: Array) -> Array:
+    """The litres that each span loses through a hole that lets 1 L/h out of a full tank."""
+    return np.asarray(spans[HOURS] * _fill(spans) ** tuning.HEAD_POWER)
+
+
 @dataclass(slots=True)
 class Fitted:
     """A trend's spans under its errors. The kernels are the witness's own, then a quick wander and the warmings."""
@@ -61,6 +70,11 @@ class Fitted:
         """The litres of each span that these kernels account for."""
         return np.asarray(self.sizes[kernels] @ (self.errors.kernels[kernels] @ self.scaled))
 
+    @property
+    def scatter(self) -> float:
+        """The litres by which the other spans usually fail to predict one."""
+        return float(np.sort(self.precision.diagonal())[len(self.unit) // 2] ** -0.5)
+
     def inside(self, start: float, end: float) -> Array:
         middles = self.spans[END] - self.spans[HOURS] / 48
         return np.asarray((middles > day_number(start)) & (middles <= day_number(end)))
@@ -77,7 +91,8 @@ class Fitted:
         # Fewer days than a month are scaled to what a whole one would give.
         days = min((spans[END, -1] - spans[END, 0] + 1) / tuning.MONTH_D, 1.0)
         unseen = tuning.MONTH_UNSEEN_LPH * float(spans[UNSEEN, inside].mean())
-        return Rate(rate, math.sqrt(max(cover[0], 0.0) * days + tuning.MONTH_HARMLESS_LPH**2 + unseen**2))
+        lasting = tuning.MONTH_LASTING_SCATTER * self.scatter / 24
+        return Rate(rate, math.hypot(math.sqrt(max(cover[0], 0.0) * days), tuning.MONTH_HARMLESS_LPH, unseen, lasting))
 
     def explain(self, inside: Array, usual_lph: float) -> Explained:
         vapour = self.baseline @ self.scaled + self.part(slice(-4, -3)) + usual_lph * self.spans[HOURS]
@@ -131,11 +146,21 @@ class Trend(Struct):
         span[UNSEEN : SLOW + 1] = coarse(span[UNSEEN : SLOW + 1], 7)
         span[SHARED_COLUMNS + 2 :] = coarse(span[SHARED_COLUMNS + 2 :], 7)
         if count == tuning.KEPT_SPANS:
-            if self.carried <= tuning.SUSPECTED_LPH:
-                self.began = float(table[END, 0] - table[HOURS, 0] / 24)
-            self.carried, table = float(table[HELD, 0]), table[:, 1:]
+            table = self._make_room()
         self.table = np.concatenate((table, span), axis=1) if count else span
         self.unfitted += 1
+
+    def _make_room(self) -> Array:
+        """While a loss lasts, the calm spans before it stay. Without them it would come to look like the usual."""
+        table, kept = self.table, tuning.FAMILIAR_D
+        is_loss = table[HELD] > tuning.SUSPECTED_LPH
+        if not is_loss[0] and is_loss[kept] and is_loss[kept:].mean() > 0.75:
+            table[COST, kept + 3] += table[COST, kept + 2]
+            return np.delete(table, kept + 2, axis=1)
+        if self.carried <= tuning.SUSPECTED_LPH:
+            self.began = float(table[END, 0] - table[HOURS, 0] / 24)
+        self.carried = float(table[HELD, 0])
+        return table[:, 1:]
 
     @property
     def is_due(self) -> bool:
@@ -161,9 +186,13 @@ class Trend(Struct):
             self.table[LOSS, holds] -= litres
             self.table[EXTRA, holds] = 0.0
 
-    def fit(self, spans: Array, own: Errors) -> Fitted:
-        """Find the levels and learn the errors. `spans` is the table in double precision."""
+    def fit(self, spans: Array, own: Errors, unit: Array | None = None) -> Fitted:
+        """Find the levels and learn the errors. `spans` is the table in double precision.
+
+        `unit` is the litres that a level of 1 takes from each span, for a loss that does not run as a hole's does.
+        """
         fitted = self._prepare(spans, own)
+        fitted.unit = fitted.unit if unit is None else unit
         days, unit = np.minimum(spans[HOURS] / 24, 2.0), fitted.unit
         for _ in range(_MOST_PASSES):
             held, covariance = spans[HELD].copy(), fitted.errors.covariance(fitted.sizes) + fitted.baseline
@@ -205,8 +234,7 @@ class Trend(Struct):
             unseen = warmings * spans[UNSEEN] * _UNSEEN
             own.fixed[:] += unseen.T @ unseen * alike
         errors = Errors(own.fixed, kernels, np.concatenate((own.first, _FIRST)))
-        fill = (spans[VOLUME] / max(spans[VOLUME].max(), 1.0)).clip(0.01)
-        unit, ullage = hours * fill**tuning.HEAD_POWER, tuning.ULLAGE_LPH * (fill.mean() - fill)
+        unit, ullage = by_head(spans), tuning.ULLAGE_LPH * ((fill := _fill(spans)).mean() - fill)
         baseline = by_hours * (tuning.BASELINE_LPH**2 + tuning.WANDER_LPH**2 * fading + ullage[:, None] * ullage)
         return Fitted(spans, unit, errors, baseline, errors.first if self.sizes is None else self.sizes.astype(float))
 

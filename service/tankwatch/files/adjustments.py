@@ -1,7 +1,7 @@
 """A table of adjustments. It is written by hand, so its headings are exactly the names of the fields."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import msgspec
@@ -16,6 +16,8 @@ from tankwatch.messages.codec import Decoder
 from tankwatch.messages.records import Adjustment
 from tankwatch.messages.units import UNITS
 from tankwatch.settings.pipeline import PipelineSettings
+
+_UNDECODED = re.compile("[\ud800-\udfff]")
 
 
 def read_adjustments(
@@ -33,19 +35,21 @@ def read_adjustments(
     for table in open_tables(path, ReadOptions(encoding=options.encoding), log):
         rows = [pair for chunk in table.chunks() for pair in zip(chunk.lines, chunk.rows, strict=True) if any(pair[1])]
         for line, row in rows[1:]:
-            problems: Problems = {}
-            cells = {
-                "_".join(words_of(name)): tidy(cell)
-                if words_of(name) == ["reason"]
-                else texts(name, [cell], problems)[0]
-                for name, cell in zip(rows[0][1], row, strict=False)
-                if tidy(cell)
-            }
-            if problems or re.search("[\ud800-\udfff]", "".join((*rows[0][1], *row))):
-                raise UsageError(f"{table.place(line)}: {problems.get(0, f'it {NOT_TEXT}')}")
+            cells = _cells(rows[0][1], row, table.place(line))
             fields = {name: value for name, value in given.items() if value} | cells | {"tankwatch_command": "adjust"}
             (record,) = decoder.decode(msgspec.json.encode(fields), None, float("inf"))
             if isinstance(record, Rejected):
                 raise UsageError(f"{table.place(line)}: {record}")
             assert isinstance(record, Adjustment)
             yield record
+
+
+def _cells(headings: Sequence[str], row: Sequence[str], place: str) -> dict[str, str | None]:
+    if _UNDECODED.search("".join((*headings, *row))):
+        raise UsageError(f"{place}: it {NOT_TEXT}")
+    problems: Problems = {}
+    named = {"_".join(words_of(name)): cell for name, cell in zip(headings, row, strict=False) if tidy(cell)}
+    cells = {name: tidy(cell) if name == "reason" else texts(name, [cell], problems)[0] for name, cell in named.items()}
+    if problems:
+        raise UsageError(f"{place}: {problems[0]}")
+    return cells

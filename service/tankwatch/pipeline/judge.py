@@ -195,7 +195,9 @@ class Judge:
         self._obey("steady", ruling, time)
         explain_month(month, books, nights, self.learnt.calibration, seen)
         live.fitness.judged_at = day.now
-        live.fitness.month_error = rate_between(day.now - tuning.MONTH_D * DAY, day.now, books, nights, live).error
+        # A loss that the witnesses dispute says nothing of how good the data is.
+        if "steady" not in live.verdict.charges or live.fitness.month_error == math.inf:
+            live.fitness.month_error = rate_between(day.now - tuning.MONTH_D * DAY, day.now, books, nights, live).error
 
     def _close_month(self, seen: Surveyed, time: float, month: Month) -> None:
         live, books, nights = self.live, self.learnt.books.testify(seen), self._nights.testify(seen)
