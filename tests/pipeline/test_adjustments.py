@@ -1,9 +1,12 @@
 """Adjustments, and the months that they and late records amend."""
 
+import json
+
 import pytest
 
-from tankwatch.messages.codec import encode
+from tankwatch.messages.codec import Decoder, encode
 from tankwatch.messages.records import Adjustment, Delivery, Reading, Sale
+from tankwatch.settings.pipeline import PipelineSettings
 from tests.support.losses import day_of, rewrite_readings
 from tests.support.pipeline import at, idle_tank, in_order, run
 from tests.support.stack import json_lines, tankwatch
@@ -86,6 +89,42 @@ def test_a_late_ticket_amends_its_month_once():
     seen = run([*records[:-20], ticket, ticket, *records[-20:]])
     variances = [month.balance["variance_l"] for month in seen.notices("monthly_result")[1:]]
     assert (februaries(seen), variances) == ([("pass", 1), ("pass", 2)], pytest.approx([9000, 0], abs=2))
+
+
+SALE = {"site_id": "S", "tank_id": "1", "id": "9", "timestamp": "2024-02-27T10:12:00Z", "volume": 60}
+
+
+def corrected_in_march(corrections):
+    """A sale of 60 L is booked in February, and each correction comes twice, nine days later."""
+    decode = lambda fields: Decoder("sales", PipelineSettings().locale).decode(
+        json.dumps(fields).encode(), None, at(9999)
+    )
+    records = in_order(tank(60), decode(SALE))
+    late = [record for fields in corrections for record in decode(fields) * 2]
+    return run([*records[:-20], *late, *records[-20:]])
+
+
+@pytest.mark.parametrize(
+    ("corrections", "sold"),
+    [
+        ([SALE | {"status": "voided"}], 0),
+        ([SALE | {"volume": -15}], 45),
+        ([SALE | {"status": "corrected", "volume": 80, "previous_volume": 60}], 80),
+        ([SALE | {"op": "u", "volume": v, "previous_volume": v - 10} for v in (70, 80)] + [SALE | {"op": "d"}], 0),
+        ([SALE | {"id": "10", "op": "u", "volume": 25, "previous_volume": 0}], 85),
+        ([{"op": "u", "before": SALE, "after": SALE | {"volume": 50}}], 50),
+    ],
+)
+def test_a_sale_that_is_corrected_over_a_week_later_amends_its_month_once(corrections, sold):
+    seen = corrected_in_march(corrections)
+    first, *amended = [month for month in seen.notices("monthly_result") if month.month == "2024-02"]
+    assert (seen.rejected, len(amended)) == ([], len(corrections))
+    assert amended[-1].balance["variance_l"] - first.balance["variance_l"] == pytest.approx(sold - 60, abs=0.2)
+
+
+def test_a_late_replacement_that_does_not_say_what_it_replaces_is_refused():
+    seen = corrected_in_march([SALE | {"op": "u", "volume": 80}])
+    assert (seen.rejected, februaries(seen)) == (["too_late"] * 2, [("pass", 1)])
 
 
 def test_replay_takes_a_file_of_them_and_names_a_bad_row(tmp_path):

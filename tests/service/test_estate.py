@@ -9,7 +9,7 @@ from confluent_kafka import Producer
 from tankwatch.messages.units import rfc3339
 from tankwatch.stream.redis.store import Store
 from tests.support.losses import one_tank
-from tests.support.pipeline import at, changed, idle_tank, in_order, run
+from tests.support.pipeline import at, changed, idle_tank, in_order, replayed_alerts, run
 from tests.support.processes import ROOT
 from tests.support.stack import expire, json_lines
 
@@ -88,3 +88,26 @@ def test_after_a_kill_the_variance_topic_equals_a_replay(stack):
     expected = [(rfc3339(one.end), one.kind, round(one.variance, 6)) for one in run(records).intervals]
     assert len(published) > len(expected) - 30
     assert [(one["end"], one["kind"], one["variance_l"]) for one in published] == expected[: len(published)]
+
+
+@pytest.mark.usefixtures("real_kafka")
+def test_linked_tanks_survive_a_kill_a_rebalance_and_a_rebuild(stack, store):
+    records, worker = one_tank(days=46, lph=3, leak_days=(14, 32), manifolds=True).records(), stack.start_worker()
+    expected = replayed_alerts(records)
+    assert (expected[-1]["state"], len(expected[-1]["judged_with"])) == ("tight", 1)
+    stack.publish(days(records, 0, 10))
+    stack.drain()
+    stack.publish(days(records, 10, 16))
+    worker.stop(9)
+    survivor = stack.start_worker()
+    stack.drain()
+    stack.publish(days(records, 16, 25))
+    visitor = stack.start_worker().await_readiness()
+    stack.drain()
+    visitor.stop(15)
+    survivor.stop(15)
+    store.client.flushall()
+    stack.start_worker()
+    stack.publish(days(records, 25, 47))
+    stack.drain()
+    assert stack.alerts() == expected

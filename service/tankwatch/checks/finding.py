@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+from tankwatch.calibration.nozzles import Nozzle
 from tankwatch.calibration.running import Calibration
 from tankwatch.estimate.nights.chart import Chart
 from tankwatch.reconcile.ledger import Ledger
@@ -39,6 +40,8 @@ class Facts:
     calibration: Calibration
     till_ahead: float
     thermometer_has_failed: bool
+    nozzle: Nozzle | None = None
+    """The one that is furthest out. It is found once a day."""
 
 
 class Check(Protocol):

@@ -62,6 +62,8 @@ def _entry(view: TankView, sales_booked_to: str | None) -> dict[str, object]:
     if sales_booked_to is not None:
         wrong.append(f"Its level follows the sales of tank {sales_booked_to}.")
         change = f'Correct the till, or add "{sales_booked_to}" = "{view.tank}" to the site\'s `grades` setting.'
+    if view.nozzle_settings:
+        change = f"Correct the till, or send sales with no tank_id and set {view.nozzle_settings}."
     if view.judged_with:
         wrong.append(f"It shares fuel with tank {', '.join(view.judged_with)}.")
     return {

@@ -171,9 +171,12 @@ class Decoder:
         time = self._day_ends(site, message.timestamp, value) or self._seconds(site, message.timestamp)
         started = self._seconds(site, message.started_at) if message.started_at else None
         identity = join_identity(message.id, message.line)
-        return Sale(
+        sale = Sale(
             time, site, message.tank_id, volume, identity, message.nozzle, message.grade, started, message.pump, change
         )
+        if change and message.previous_volume is not None:
+            sale.previous = message.previous_volume * units.litres
+        return sale
 
     def _delivery(self, value: bytes) -> Record:
         message = DeliveryMessage.model_validate_json(value)
@@ -236,6 +239,7 @@ def encode(record: Record) -> bytes:
         }
     elif isinstance(record, Sale):
         fields |= {"id": record.id, "nozzle": record.nozzle, "grade": record.grade, "pump": record.pump}
+        fields["previous_volume"] = record.previous
     elif isinstance(record, Delivery):
         fields |= {
             "id": record.id,

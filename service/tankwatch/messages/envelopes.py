@@ -106,7 +106,8 @@ def _changes(event: dict[str, Any], outer: dict[str, Any], wanted: _Wanted) -> I
     if before and "volume" in before and (is_moved or before.get("id") is None):
         yield before | {"op": "refund" if before.get("id") is None else "d"}
     if after:
-        yield after | {"op": "c" if after.get("id") is None else "u"}
+        previous = 0 if is_moved else before and before.get("volume")
+        yield after | {"op": "c" if after.get("id") is None else "u", "previous_volume": previous}
     elif before and "volume" not in before:
         yield before | {"op": "d"}
 

@@ -80,6 +80,8 @@ class SaleMessage(_Correctable):
     """Lets a repeat count once. Sales without one are all distinct."""
     started_at: datetime | None = None
     """When the pump started. It tells a line leak from a meter that has drifted."""
+    previous_volume: Movement | None = None
+    """What a correction replaces, or 0 for a sale that was never sent. Needed once the sale is two days old."""
     nozzle: Label | None = None
     pump: Label | None = None
     grade: Label | None = None

@@ -58,6 +58,8 @@ class Sale(Struct, gc=False, array_like=True, tag=1):
     started: float | None = None
     pump: str | None = None
     change: Change = Change.ADD
+    previous: float | None = None
+    """The litres that a correction replaces, if it says."""
 
 
 class Delivery(Struct, gc=False, array_like=True, tag=2):

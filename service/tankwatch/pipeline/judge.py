@@ -8,6 +8,7 @@ from functools import partial
 from msgspec.structs import replace
 
 from tankwatch import tuning
+from tankwatch.calibration.nozzles import Nozzle, NozzleErrors
 from tankwatch.calibration.running import Calibration
 from tankwatch.checks.every_check import DAILY, OF_UNUSUAL_INTERVALS
 from tankwatch.checks.finding import Facts
@@ -116,9 +117,17 @@ class Judge:
             apply_due(self, raw.end, time)
 
         if raw.start // DAY != raw.end // DAY:
+            if live.nozzles.names and not live.judged_with:
+                facts.nozzle = self._study_nozzles()
             for check in DAILY:
                 self.announcer.report(check.observe(seen, facts), time)
             self._assess(seen, time)
+
+    def _study_nozzles(self) -> Nozzle | None:
+        errors, known = self.learnt.nozzle_errors, self.learnt.calibration
+        errors.learn(self.live.nozzles)
+        self.learnt.revision += 1
+        return errors.furthest(self.live.nozzles.names, known.meter if known.is_known else None)
 
     def _hear_step(self, step: Evidence, seen: Surveyed, month: Month, time: float) -> None:
         if step.loss.rate and self._has_only_moved(step, seen.raw.end, month, time):
@@ -309,7 +318,7 @@ class Judge:
 
         An open charge stands until new evidence clears it."""
         live, learnt = self.live, self.learnt
-        learnt.calibration = Calibration()
+        learnt.calibration, learnt.nozzle_errors = Calibration(), NozzleErrors()
         if live.month and not is_wrong:
             live.month.accounts.settle()
         learnt.books, learnt.nights, live.day, live.steps.sudden.run = Books(), Nights(), OpenDay(), None

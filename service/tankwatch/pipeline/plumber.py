@@ -11,9 +11,11 @@ from tankwatch.messages.units import DAY, HOUR, rfc3339, utc
 from tankwatch.packing import Array
 from tankwatch.pipeline.stored import SiteState
 from tankwatch.plumbing.link import Link
+from tankwatch.plumbing.nozzle_map import NozzleMap, as_settings, map_nozzles
 from tankwatch.plumbing.recent import SLOTS, slot_of
 from tankwatch.plumbing.sharing import Blocks, Cause, Neighbour
 from tankwatch.reconcile.interval import HALF_HOUR, Interval
+from tankwatch.reconcile.nozzles import KEPT_INTERVALS
 from tankwatch.verdict.monthly import Month
 
 if TYPE_CHECKING:
@@ -50,6 +52,8 @@ class Plumber:
             self._review(interval.end // _REVIEW_EVERY * _REVIEW_EVERY)
         link = self._link_of.get(tank.id)
         if link is None or interval.end <= link.since:
+            if (nozzles := tank.live.nozzles).waiting or nozzles.names:
+                nozzles.take(interval)
             return tank.judge.observe(interval, interval.end + self._lateness)
         link.add(tank.id, interval)
         for whole in link.sums():
@@ -118,6 +122,7 @@ class Plumber:
         leader.judge.observe(whole, time, replace(lead.ledger, tickets=tickets))
         linked_in = f"{utc(link.since):%Y-%m}"
         for tank in members:
+            tank.live.nozzles.drop(whole.end)
             if tank is not leader:
                 tank.judge.follow(lead, [month for month in history.months[-2:] if month.month >= linked_in], time)
 
@@ -125,8 +130,12 @@ class Plumber:
         """A tank that was already leaking is the likeliest to have the group's leak."""
         leader = min(members, key=lambda tank: tank.live.verdict.state != "leaking")
         link.leader = leader.id
-        self._tell(link, time, "started", f"share fuel, so they are judged as one. {_REMEDIES[link.cause]}")
+        words = f"share fuel, so they are judged as one. {_REMEDIES[link.cause]}"
+        found = _nozzle_map(members, slot_of(link.since)) if link.cause == "booked_across" else {}
+        settings = as_settings(found) if found else ""
+        self._tell(link, time, f"{words} For sales with no tank_id, set {settings}." if found else words, found)
         for tank in members:
+            tank.live.nozzle_settings = settings
             tank.judge.start_afresh(time, [other.id for other in members if other is not tank])
             tank.judge.withdraw_since(link.since - tuning.SHARING_D * DAY, time)
         month = leader.live.month
@@ -143,10 +152,11 @@ class Plumber:
             del self._link_of[name]
         members, time = self._members(link), link.until + HALF_HOUR + self._lateness
         if link.leader in self._tanks:
-            self._tell(link, time, "ended", "no longer share fuel, so each is judged alone.")
+            self._tell(link, time, "no longer share fuel, so each is judged alone.", None)
             shared = self._tanks[link.leader or ""].live.month
             for tank in members:
                 tank.judge.start_afresh(time, [])
+                tank.live.nozzle_settings = ""
                 if shared and tank.live.month is None:
                     tank.live.month = replace(shared, accounts=Month.containing(time).accounts)
                 if tank.live.verdict.state in ALERT_STATES and not tank.live.verdict.charges:
@@ -155,8 +165,17 @@ class Plumber:
             for interval in link.waiting[tank.id]:
                 tank.judge.observe(interval, max(interval.end + self._lateness, time))
 
-    def _tell(self, link: Link, time: float, status: str, words: str) -> None:
-        names = list(link.waiting)
-        more = {"started_at": rfc3339(round(link.since))} if status == "ended" else {}
+    def _tell(self, link: Link, time: float, words: str, nozzles: NozzleMap | None) -> None:
+        """A link that has ended has no map."""
+        names, status = list(link.waiting), "ended" if nozzles is None else "started"
+        more = {"started_at": rfc3339(round(link.since))} if nozzles is None else {"nozzles": nozzles}
         summary = f"Tanks {', '.join(names[:-1])} and {names[-1]} {words}"
         self._notifier.tell("tanks_linked", time, summary, status=status, tank_ids=names, cause=link.cause, **more)
+
+
+def _nozzle_map(members: list["Tank"], last_slot: int) -> NozzleMap:
+    first, falls = last_slot - KEPT_INTERVALS + 1, {}
+    for tank in members:
+        variances, sales = tank.live.recent.between(first, last_slot, tank.live.ledger)[0]
+        falls[tank.id] = sales - variances
+    return map_nozzles(falls, [tank.live.nozzles for tank in members], first)

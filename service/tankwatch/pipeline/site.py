@@ -65,7 +65,7 @@ class Site:
         if type(record) is Sale:
             # Three records in four come this way, so it is written out in place.
             time, volume, name = record.time, record.volume, record.tank
-            if not self._plain or name is None or volume > MAX_VOLUME_L or record.change:
+            if not self._plain or name is None or volume > MAX_VOLUME_L or volume < 0 or record.change:
                 self._sell_through_forecourt(record)
             elif volume:
                 duration = 0.0 if record.started is None else _duration(record)
@@ -73,7 +73,9 @@ class Site:
                 if not tank.book.append(
                     time, volume, record.id, duration, tank.live.ledger.closed_until, self._most_held
                 ):
-                    tank.add_sale(time, volume, record.id, duration, Change.ADD)
+                    tank.add_sale(record, volume, record.id, duration, Change.ADD)
+                elif record.nozzle:
+                    tank.note_nozzle(record, volume)
             feed = self._feed
             if feed.time <= time < feed.time + HALF_HOUR and not feed.claimed:
                 feed.time = time
@@ -217,7 +219,7 @@ class Site:
             raise Rejected("missing_field", "id: a correction needs the id of the sale that it replaces")
         if volume or change:
             for name, share in shares.items():
-                self._tank(name, sale.time).add_sale(sale.time, volume * share, sale_id, _duration(sale), change)
+                self._tank(name, sale.time).add_sale(sale, volume * share, sale_id, _duration(sale), change, share)
 
     def _read_totaliser(self, sale: Sale, shares: dict[str, float]) -> float:
         meters, name = self.state.totalisers, _meter_of(sale)

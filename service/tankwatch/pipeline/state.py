@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from msgspec import Struct, field
 
+from tankwatch.calibration.nozzles import NozzleErrors
 from tankwatch.calibration.running import Calibration
 from tankwatch.checks.every_check import Checks
 from tankwatch.estimate.books import Books
@@ -17,7 +18,9 @@ from tankwatch.mocpd.algorithm import Memory
 from tankwatch.pipeline.close_up import CloseUp, Heard
 from tankwatch.pipeline.notifier import Condition
 from tankwatch.plumbing.recent import Recent
+from tankwatch.reconcile.amendments import Amendments
 from tankwatch.reconcile.ledger import Ledger
+from tankwatch.reconcile.nozzles import NozzleSales
 from tankwatch.survey.survey import Survey
 from tankwatch.survey.surveyed import Profile
 from tankwatch.verdict.fitness import Fitness
@@ -61,6 +64,10 @@ class Live(Struct):
     judged_until: float = 0.0
     has_entries_due: bool = False
     corrections: int = 0
+    nozzles: NozzleSales = field(default_factory=NozzleSales)
+    # The settings that would put the nozzles right, for tanks whose sales are booked across.
+    nozzle_settings: str = ""
+    amendments: Amendments = field(default_factory=Amendments)
     heard: Heard = field(default_factory=Heard)
 
 
@@ -72,6 +79,7 @@ class Learnt(Struct):
     books: Books = field(default_factory=Books)
     nights: Nights = field(default_factory=Nights)
     calibration: Calibration = field(default_factory=Calibration)
+    nozzle_errors: NozzleErrors = field(default_factory=NozzleErrors)
     history: History = field(default_factory=History)
     closed: list[ClosedMonth] = []
     close_up: CloseUp | None = None
@@ -93,6 +101,7 @@ def carry_over_reset(old: TankState, fresh: TankState, is_removed: bool) -> None
         return
     live.ledger, live.last_reading, live.conditions = before.ledger, before.last_reading, before.conditions
     live.recent, live.judged_with = before.recent, before.judged_with
+    live.amendments, live.nozzle_settings = before.amendments, before.nozzle_settings
     live.month, live.closing_month = before.month, before.closing_month
     live.checks.deliveries, live.fitness.cause = before.checks.deliveries, before.fitness.cause
     fresh.learnt.history, fresh.learnt.closed = old.learnt.history, old.learnt.closed

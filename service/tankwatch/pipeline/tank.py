@@ -4,13 +4,14 @@ import math
 from collections import Counter
 from dataclasses import dataclass
 from functools import partial
+from typing import NoReturn
 
 from tankwatch import tuning
 from tankwatch.checks.level_falling import check_level_falling
 from tankwatch.errors import Rejected
 from tankwatch.estimate.nights.change_points import ChangePoints, signature
 from tankwatch.messages.events import Event
-from tankwatch.messages.records import CONSOLE_TICKET_ID, Adjustment, Change, Delivery, Reset
+from tankwatch.messages.records import CONSOLE_TICKET_ID, Adjustment, Change, Delivery, Reset, Sale
 from tankwatch.messages.units import DAY, HOUR, rfc3339
 from tankwatch.mocpd.algorithm import Memory
 from tankwatch.pipeline.adjusting import enter, refuse_if_too_old
@@ -31,8 +32,9 @@ from tankwatch.settings.pipeline import PipelineSettings
 from tankwatch.survey.surveyed import Stated
 
 _MAX_TICKETS = 500
-# For as long as the month of one may be amended.
-_TICKETS_KEPT = (31 + tuning.AMENDED_WITHIN_D) * DAY
+# For as long as the month of a record may be amended.
+_AMENDABLE = (31 + tuning.AMENDED_WITHIN_D) * DAY
+_SAY_PREVIOUS = ", so a correction needs the litres that it replaces, as previous_volume"
 _FORGET_EVERY = 6 * HOUR
 
 
@@ -235,24 +237,43 @@ class Tank:
         fitness.detectable, fitness.cause = None, "gauge_silent" if self.live.last_reading else "no_readings"
         self._notifier.limit(since + self.unwatched_after, fitness.cause, None)
 
-    def add_sale(self, time: float, volume: float, sale_id: str | None, duration: float, change: Change) -> None:
-        ledger = self.live.ledger
-        book, closed_until = ledger.sales, ledger.closed_until
-        if time <= closed_until:
-            self._refuse_beyond_horizon(time)
-        time, litres, outcome = book.add(time, volume, sale_id, duration, closed_until, change)
+    def add_sale(
+        self, sale: Sale, volume: float, sale_id: str | None, duration: float, change: Change, share: float = 1.0
+    ) -> None:
+        """`volume` is this tank's `share` of it."""
+        ledger, amendments, time = self.live.ledger, self.live.amendments, sale.time
+        book, closed_until, kept_from = ledger.sales, ledger.closed_until, ledger.closed_until - _AMENDABLE
+        amended = sale_id if change or volume < 0 else None
+        if self._is_beyond_horizon(time):
+            previous = None if sale.previous is None else sale.previous * share
+            is_open = amended and time > kept_from
+            litres = amendments.litres_added(time, amended or "", change, volume, previous) if is_open else None
+            if litres is None:
+                self._refuse(_SAY_PREVIOUS * (change == Change.REPLACE and time > kept_from))
+            outcome = Outcome([], change, is_news=bool(litres))
+        else:
+            time, litres, outcome = book.add(time, volume, sale_id, duration, closed_until, change)
         self._note(outcome, "sales", time, sale_id)
+        if outcome.is_news and amended:
+            for stamp in {time, sale.time}:
+                amendments.note(stamp, amended, change, volume, kept_from)
+        if litres and sale.nozzle and time > closed_until:
+            self.note_nozzle(sale, litres)
         if litres and time <= closed_until:
             self._correct("sales", time, litres * ledger.factor * (time > ledger.first_time), 0.0)
         elif len(book.volumes) > self._waits.max_held_records:
             ledger.mark_blind(ledger.closed_until, ledger.sales.fold())
+
+    def note_nozzle(self, sale: Sale, litres: float) -> None:
+        if len(waiting := self.live.nozzles.waiting) < self._waits.max_held_records:
+            waiting.append((sale.time, f"{sale.pump}/{sale.nozzle}" if sale.pump else sale.nozzle or "", litres))
 
     def add_delivery(self, delivery: Delivery) -> None:
         ledger, time = self.live.ledger, delivery.time
         if delivery.id == CONSOLE_TICKET_ID and self._is_beyond_horizon(time):
             self._around.output.repeats["deliveries"] += 1
             return
-        if time < max(ledger.tickets_from, ledger.closed_until - _TICKETS_KEPT):
+        if time < max(ledger.tickets_from, ledger.closed_until - _AMENDABLE):
             self._refuse_beyond_horizon(time)
         if len(ledger.tickets) >= _MAX_TICKETS:
             raise Rejected("limit", f"the tank already holds {_MAX_TICKETS} tickets")
@@ -280,8 +301,11 @@ class Tank:
 
     def _refuse_beyond_horizon(self, time: float) -> None:
         if self._is_beyond_horizon(time):
-            hours = self._waits.repeat_horizon / HOUR
-            raise Rejected("too_late", f"its interval closed more than {hours:g} hours of event time ago")
+            self._refuse()
+
+    def _refuse(self, remedy: str = "") -> NoReturn:
+        hours = self._waits.repeat_horizon / HOUR
+        raise Rejected("too_late", f"its interval closed more than {hours:g} hours of event time ago{remedy}")
 
     def _correct(self, feed: str, time: float, sales: float, delivered: float) -> None:
         self._around.output.late[feed] += 1
@@ -336,7 +360,7 @@ class Tank:
         if interval.start // _FORGET_EVERY != interval.end // _FORGET_EVERY:
             horizon = interval.end - self._waits.repeat_horizon
             ledger.sales.forget(horizon, self._waits.max_held_records)
-            kept_from = min(horizon, interval.end - _TICKETS_KEPT)
+            kept_from = min(horizon, interval.end - _AMENDABLE)
             kept = [ticket for ticket in ledger.tickets if ticket.time >= kept_from]
             # Old tickets give way before new ones are refused.
             if len(kept) > _MAX_TICKETS // 2 and (oldest := kept[-_MAX_TICKETS // 2].time) < horizon:

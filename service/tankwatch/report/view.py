@@ -60,6 +60,7 @@ class TankView:
     history: History
     close_up: CloseUp | None
     judged_with: list[str]
+    nozzle_settings: str
     chart: list[tuple[float, float]]
     """Shown litres, and by how much the gauge is high there."""
 
@@ -91,6 +92,7 @@ class TankView:
             history=learnt.history,
             close_up=learnt.close_up,
             judged_with=live.judged_with,
+            nozzle_settings=live.nozzle_settings,
             chart=[(round(shown), -round(error)) for shown, error in learnt.calibration.chart.T.tolist()],
         )
 
