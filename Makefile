@@ -21,7 +21,7 @@ mutants: .venv/.test
 # Every fault, not only the quick ones.
 chaos: .venv/.test
 	$(BIN)/pytest -n 2 -m '' tests/service/test_faults.py tests/service/test_incidents.py tests/service/test_brokers.py \
-		tests/service/test_failover.py tests/pipeline/test_determinism.py
+		tests/service/test_failover.py tests/service/test_backfill.py tests/pipeline/test_determinism.py
 
 lint: .venv/.lint
 	$(BIN)/ruff check .
@@ -56,6 +56,7 @@ benchmarks: .venv/.test .cache/quix .cache/release-0.1
 	$(BIN)/python -m benchmarks.detector
 	$(BIN)/python -m benchmarks.throughput
 	$(BIN)/python -m benchmarks.scale
+	$(BIN)/python -m benchmarks.site_size
 	$(BIN)/python -m benchmarks.replay_memory
 	$(BIN)/python -m benchmarks.soak
 

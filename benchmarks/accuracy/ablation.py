@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.accuracy.fleets import MOCPD_PART, run_fleet
 from benchmarks.accuracy.habits import TRIAL, count
 from benchmarks.common import markdown, record
-from tankwatch.lab.simulator.scenario import TUNED_ON, Gauge, Habit, LeakShape
+from tankwatch.lab.simulator.scenario import TUNED_ON, Habit, LeakShape
 from tankwatch.messages.units import DAY
 
 SMALL = replace(TRIAL, seed=3003, days=92)
@@ -20,7 +20,6 @@ CASES = {
     "the till's correction": ("A till in another zone", {"habits": (Habit.till_in_another_zone,)}),
     "the thermometer's survey": ("Net volumes", {"habits": (Habit.net_volume,)}),
     "the watch on the thermometer": ("A thermometer that sticks", {"habits": (Habit.stuck_thermometer,)}),
-    "the finer height": ("A gauge in whole gallons", {"gauge": Gauge.gallon}),
     "the learnt chart": ("Never idle, with rough meters", {"habits": (Habit.rough_meters,), "never_idle": True}),
     "what trails the sales": ("A gauge that shows a running mean", {"habits": (Habit.damped_gauge,)}),
     "the pump's time": ("A line leak of 3 gal/h", {"leak": LeakShape.line, "groups_gph": (3.0, 0.0)}),

@@ -24,7 +24,6 @@ WITHOUT = {
     "the till's correction": _nothing("survey.till.Till.take"),
     "the thermometer's survey": _nothing("survey.thermometer.Thermometer.observe", "gross"),
     "the watch on the thermometer": _nothing("survey.thermometer.Thermometer.is_alive", True),
-    "the finer height": ("tankwatch.survey.resolution.Resolution.height_is_finer", False),
     "the learnt chart": _nothing("estimate.nights.chart.Chart.learn"),
     "what trails the sales": _nothing("estimate.nights.witness.Nights._learn_trailing"),
     "the pump's time": _nothing("estimate.nights.witness._pumping_since", UNKNOWN),

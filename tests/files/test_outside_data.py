@@ -162,3 +162,33 @@ def test_real_trade_with_no_sales_is_seldom_taken_for_a_loss(outside):
     alerts = run(records_in(outside / "stock-only")).alerts
     assert len({(alert.site_id, alert.tank_id) for alert in alerts}) <= 5
     assert len({(alert.site_id, alert.tank_id) for alert in alerts if alert.state == "leaking"}) <= 1
+
+
+@pytest.fixture(scope="module")
+def working_sites(outside):
+    return run(records_in(outside / "working-sites"))
+
+
+def test_working_sites_alert_on_every_loss_and_call_no_tight_tank_leaking(outside, working_sites):
+    with (outside / "working-sites" / "truth.csv").open() as file:
+        losing = {(row["site_id"], row["tank_id"]) for row in csv.DictReader(file) if row["leak_start"]}
+    in_march = [alert for alert in working_sites.alerts if alert.detected_at.month >= 3 and alert.state != "tight"]
+    assert losing <= {(alert.site_id, tank) for alert in in_march for tank in (alert.tank_id, *alert.judged_with)}
+    for alert in (alert for alert in working_sites.alerts if alert.state == "leaking"):
+        assert alert in in_march
+        assert losing & {(alert.site_id, tank) for tank in (alert.tank_id, *alert.judged_with)}
+
+
+@pytest.mark.parametrize(
+    ("site", "kind", "count"),
+    [
+        ("truck_stop", "short_delivery", 0),
+        ("truck_stop", "survey", 0),
+        ("damped_gauge", "sudden_loss", 0),
+        ("blended_grade_tight", "sudden_loss", 0),
+        ("transfer_between_tanks_tight", "transfer", 1),
+        ("meter_test", "loss_returned", 1),
+    ],
+)
+def test_working_sites_get_the_notices_that_are_due(working_sites, site, kind, count):
+    assert sum(notice.site_id == site for notice in working_sites.notices(kind)) == count

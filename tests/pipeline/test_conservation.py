@@ -58,6 +58,13 @@ def test_daily_books_show_a_loss_that_is_soon_over(hours, day):
     assert day < first_day_in(run(records), "suspected") < day + 5
 
 
+@pytest.mark.parametrize("day", [20.6, 21.6, 22.6])
+def test_a_wrong_reading_after_a_gap_is_no_loss(day):
+    after_gap = lambda now, volume: volume + 280 if now < day + 1 / 48 else volume
+    gauge = lambda now, volume: volume if now < day - 1.4 else None if now < day else after_gap(now, volume)
+    assert run(rewrite_readings(one_tank().records(), gauge)).alerts == []
+
+
 def test_sales_that_are_all_alike_are_no_leak():
     sold = lambda hour: 80 * (hour // 24 * 14 + min(max(hour % 24 - 7, 0), 14))
     totals = [Sale(at(half / 2), "S", "1", 1000 + sold(half / 2)) for half in range(24 * 24)]

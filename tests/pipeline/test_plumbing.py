@@ -101,6 +101,13 @@ def test_a_transfer_is_a_notice_and_fails_no_month(litres, hours):
     assert (seen.alerts, links(seen), results(seen)) == ([], [], ["pass", "pass"])
 
 
+def test_a_transfer_is_found_beside_a_load_that_has_no_ticket():
+    moved = lambda day: 1500 * min(max((day - 20.3) * 24 / 3, 0), 1)
+    litres = lambda tank, day: moved(day) + 9000 * (day > 20.36) if tank == "2" else -moved(day)
+    seen = run(shifted(site().records(), litres))
+    assert (len(seen.notices("transfer")), seen.alerts, results(seen)) == (1, [], ["pass", "pass"])
+
+
 def test_a_transfer_that_arrives_short_is_a_loss():
     seen = run(shifted(site().records(), lambda tank, day: (day > 20.3) * (600 if tank == "2" else -1500)))
     assert (seen.notices("transfer"), len(seen.notices("sudden_loss"))) == ([], 1)

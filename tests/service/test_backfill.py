@@ -1,5 +1,8 @@
 """History is given to sites while a worker runs."""
 
+from concurrent.futures import ThreadPoolExecutor
+from threading import Event
+
 import pytest
 
 from tankwatch.messages.codec import encode
@@ -99,3 +102,34 @@ def test_records_that_no_worker_has_read_count_once_and_their_month_is_published
     stack.drain()
     (january,) = (notice for notice in stack.notices() if notice["type"] == "monthly_result")
     assert (stack.alerts(), january["result"], january["days"]) == ([], "pass", 31)
+
+
+@pytest.mark.chaos
+@pytest.mark.usefixtures("real_kafka")
+def test_three_hundred_sites_are_filled_on_a_busy_lane_of_five_thousand_tanks(bare_stack):
+    stack, records = bare_stack.create_topics(partitions=1), idle_tank(24 * 3, heartbeats=False)
+    stack.values["sales_feed"] = False
+
+    def estate(sites, readings):
+        return (changed(r, site=f"S{site}", tank=tank) for r in readings for site in range(sites) for tank in "1234")
+
+    def keep_busy():
+        for reading in between(records, 2.1, 3):
+            if not is_done.wait(2):
+                stack.load(estate(1250, [reading]))
+
+    stack.start_worker()
+    stack.load(estate(1250, between(records, 2, 2.1)))
+    stack.drain()
+    is_done = Event()
+    (stack.folder / "old.jsonl").write_bytes(b"\n".join(map(encode, estate(300, between(records, 1, 2)))))
+    with ThreadPoolExecutor() as pool:
+        traffic = pool.submit(keep_busy)
+        try:
+            said = stack.run("backfill", "--inventory", "old.jsonl").stdout
+        finally:
+            is_done.set()
+        traffic.result()
+    stack.drain()
+    assert said.count("Filled") == 1200
+    assert len(json_lines(stack.run("status", "--json").stdout)) == 5000

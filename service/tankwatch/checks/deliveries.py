@@ -25,6 +25,8 @@ class Drop(Struct, gc=False):
     unrest: float = 0.0
     variance: float = 0.0
     measurable: bool = True
+    # The change after the rise.
+    since: float = 0.0
 
 
 class Deliveries(Struct):
@@ -55,14 +57,17 @@ class Deliveries(Struct):
                 if ticketed > tuning.SMALLEST_DELIVERY_L and not (seen.frozen or seen.thawed):
                     return present("short_delivery", ticket_l=round(ticketed, 1), received_l=0.0)
             return ()
-        if seen.filling or raw.start == drop.end or change < -tuning.SMALLEST_DELIVERY_L:
-            drop.risen += change
-            drop.sales += seen.sales
+        drop.since += change
+        if seen.filling or raw.start == drop.end:
+            drop.risen, drop.sales, drop.since = drop.risen + drop.since, drop.sales + seen.sales, 0.0
         drop.variance += change - raw.delivered
         drop.unrest = max(drop.unrest, self.unrest)
         drop.measurable = drop.measurable and not (seen.frozen or seen.thawed or seen.unreported)
         if judged_until < drop.end + _TICKET_REACH:
             return ()
+        # A large change that has lasted shows that a reading by the rise was wrong.
+        lasting = min(drop.since, drop.since - change, key=abs)
+        drop.risen += lasting * (abs(lasting) > tuning.SMALLEST_DELIVERY_L)
         ticketed = self._match(ledger, drop.end + _TICKET_REACH)
         self.cumulative_variance += drop.variance - (0 if ticketed else drop.risen)
         self.drop = None

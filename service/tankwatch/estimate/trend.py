@@ -97,10 +97,11 @@ class Fitted:
     def explain(self, inside: Array, usual_lph: float) -> Explained:
         vapour = self.baseline @ self.scaled + self.part(slice(-4, -3)) + usual_lph * self.spans[HOURS]
         leaked = self.spans[HELD] * self.unit
-        is_leak = np.abs(self.spans[HELD]) > tuning.SUSPECTED_LPH
+        # A lasting gain is neither, and stays unexplained.
+        is_leak, is_small = self.spans[HELD] > tuning.SUSPECTED_LPH, np.abs(self.spans[HELD]) <= tuning.SUSPECTED_LPH
         return Explained(
             temperature=-float(self.part(slice(-3, None)) @ inside),
-            vapour=-float((vapour + leaked * ~is_leak) @ inside),
+            vapour=-float((vapour + leaked * is_small) @ inside),
             leak=-float((leaked * is_leak) @ inside),
         )
 

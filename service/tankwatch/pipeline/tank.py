@@ -4,9 +4,10 @@ import math
 from collections import Counter
 from dataclasses import dataclass
 from functools import partial
-from typing import NoReturn
+from typing import NoReturn, cast
 
 from tankwatch import tuning
+from tankwatch.checks.finding import Finding
 from tankwatch.checks.level_falling import check_level_falling
 from tankwatch.errors import Rejected
 from tankwatch.estimate.nights.change_points import ChangePoints, signature
@@ -188,16 +189,17 @@ class Tank:
             # The sales for the newest readings may not be due yet, from a till that is fast or that sends totals.
             due = [level for level in live.ledger.levels if level.time <= now - survey.till.wait]
             findings = check_level_falling(due, sales_until, survey.resolution.step)
-            if not (findings and findings[0].present and self._is_levelling(now)):
+            if not (findings and findings[0].present and self._is_levelling(now, findings[0])):
                 self._notifier.report(findings, now)
             if "level_falling" in live.conditions and not is_corrected and not survey.feed.is_dead:
                 settled = settled_until(live.ledger, survey.resolution.step, survey.trade.busiest)
         self.close_intervals(settled)
 
-    def _is_levelling(self, now: float) -> bool:
-        """Its fall is a neighbour's rise."""
+    def _is_levelling(self, now: float, falling: Finding) -> bool:
+        """Most of its fall is a neighbour's rise."""
         own, others = self._around.plumber.side_by_side(self.id, now - tuning.FEED_SILENT_S, now)
-        return went_next_door(own, others) or (bool(self.live.judged_with) and own.sum() > -tuning.SMALLEST_SALE_L)
+        fall = cast(float, falling.fields["rate_lph"]) * tuning.FEED_SILENT_S / HOUR
+        return went_next_door(own, others) or (bool(self.live.judged_with) and -own.sum() < fall / 2)
 
     def _note_gauge_gap(self, before: float) -> None:
         live, now = self.live, self.live.ledger.gauge.time

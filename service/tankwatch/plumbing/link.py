@@ -64,7 +64,7 @@ def _in_turn(parts: list[Interval]) -> Interval:
 def _together(parts: list[Interval]) -> Interval:
     """Several tanks' intervals as one."""
     whole, first = _summed(parts, parts[0], (*_FLOWS, "volume", "gross", "straddle", "stray")), parts[0]
-    whole.height, whole.height_change, whole.is_blank = None, 0.0, any(part.is_blank for part in parts)
+    whole.height, whole.is_blank = None, any(part.is_blank for part in parts)
     whole.water = max((part.water for part in parts if part.water is not None), default=None)
     if measured := [(part.temperature, part.gross + 1) for part in parts if part.temperature is not None]:
         whole.temperature = sum(t * v for t, v in measured) / sum(v for _, v in measured)

@@ -101,9 +101,12 @@ def receiver(own: Array, others: Mapping[str, Neighbour], litres: float) -> str 
     """The one tank that rose by what this one lost over the same half hours, perhaps on top of a load."""
     lost, misses = -float(own.sum()), {}
     for name, (variances, _, ticketed) in others.items():
-        for load in (0.0, ticketed):
-            slack = tuning.CHART_UNKNOWN_ERROR * lost + tuning.STEP_PIECE_L + tuning.SHORT_DELIVERY_SHARE * load
-            if (miss := abs(float(variances.sum()) - load - lost)) < min(slack, lost / 4):
+        # A load hides what came with it. Its ticket can show that, and so can the half hours beside it.
+        is_plain = variances < lost + tuning.SMALLEST_LOAD_L
+        whole, plain = float(variances.sum()), (float(variances @ is_plain), 0.0, -float(own @ is_plain))
+        for gained, load, due in ((whole, 0.0, lost), (whole, ticketed, lost), plain):
+            slack = tuning.CHART_UNKNOWN_ERROR * due + tuning.STEP_PIECE_L + tuning.SHORT_DELIVERY_SHARE * load
+            if (miss := abs(gained - load - due)) < min(slack, due / 4) and due > lost / 4:
                 misses[name] = miss
     return min(misses, key=misses.__getitem__) if misses and lost > (1 - 2 * tuning.ALIKE_SHARE) * litres else None
 

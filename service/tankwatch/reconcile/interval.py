@@ -37,7 +37,6 @@ class Interval(Struct, gc=False, omit_defaults=True):
     # Litres at 15 °C for each gross litre.
     factor: float = 1.0
     height: float | None = None
-    height_change: float = 0.0
     water: float | None = None
     # The litres by which the measured change of temperature swelled the stock. None without a thermometer.
     expansion: float | None = None

@@ -154,8 +154,6 @@ class Ledger(Struct):
             or (end - start > 1.5 * HALF_HOUR and start <= self.unheard_from < end),
             stray=stray,
         )
-        if closing.height is not None and opening.height is not None:
-            interval.height_change = closing.height - opening.height
         if closing.temperature is not None:
             interval.expansion = closing.gross * (opening_factor - factor)
         if closing.first_member:

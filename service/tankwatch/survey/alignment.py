@@ -112,5 +112,12 @@ def align(
         )
     if scale == current.scale and not (explains and least < needed * now):
         return current
-    is_in_step = abs(ahead) < tuning.SMALLEST_CLOCK_ERROR_S or (scale == current.scale and least > needed * unshifted)
+    is_in_step = abs(ahead) < _sale_seconds(corners) or (scale == current.scale and least > needed * unshifted)
     return Alignment(0.0 if is_in_step and np.isnan(fixed.ahead) else ahead, scale)
+
+
+def _sale_seconds(corners: tuple[Array, Array]) -> float:
+    """How long the usual litre's sale takes. Pumps differ in speed, so a smaller offset says nothing of a clock."""
+    seconds, volumes = (np.diff(values)[::2] for values in corners)
+    is_totals = seconds.max() > 1
+    return MINUTE if is_totals else float(volumes @ volumes / max(volumes.sum(), 1.0)) / tuning.PUMP_L_PER_S

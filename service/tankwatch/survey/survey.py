@@ -106,8 +106,9 @@ class Survey(Struct):
         is_level_only = trades and not (self.feed.has_spoken and self.agreement.holds and not self.feed.is_dead)
         seen.frozen = self.freeze.observe(raw.gross_change, seen.hours, placed, blur, resolution.step, is_level_only)
         seen.thawed = was_frozen and not seen.frozen
-        rounding = None if seen.frozen else resolution.observe(raw)
-        seen.step = resolution.coarseness if stated.volume_step is None else stated.volume_step
+        if not seen.frozen:
+            resolution.observe(raw)
+        seen.step = resolution.step if stated.volume_step is None else stated.volume_step
         use = (
             self.thermometer.use
             if seen.frozen
@@ -121,7 +122,6 @@ class Survey(Struct):
             seen.temperature_step = self.thermometer.step_litres(raw)
         else:
             _ignore_temperature(seen)
-        seen.change += rounding or 0.0
         # The stock is on another scale if it was at 15 °C all along.
         seen.fresh = seen.fresh or {use, self.temperature} == {"gross", "net"}
         self.temperature = use
@@ -195,7 +195,7 @@ class Survey(Struct):
             sales = "missing"
         return Profile(
             reading_period=round(self.reading_period / HALF_HOUR) * HALF_HOUR,
-            step_l=round(self.resolution.coarseness if stated.volume_step is None else stated.volume_step, 1),
+            step_l=round(self.resolution.step if stated.volume_step is None else stated.volume_step, 1),
             temperature="none" if self.thermometer.has_failed else self.temperature or "gross",
             sales=sales,
             sales_period=self.till.period,

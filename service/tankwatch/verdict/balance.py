@@ -106,10 +106,13 @@ class Accounts(Struct):
             "meter_l": self.meter + fitted.meter - self.out_of_trade,
             "chart_l": fitted.chart,
             "delivery_l": self.delivery + self.chart_in_loads,
-            "temperature_l": self.temperature + fitted.temperature,
+            "temperature_l": self.temperature,
             "vapour_l": fitted.vapour,
             "sudden_l": self.sudden,
         }
+        # Unseen warming has the shape of other errors too, so it is given only litres that need explaining.
+        low, high = sorted((0.0, self.variance - sum(parts.values()) - fitted.leak))
+        parts["temperature_l"] += min(max(fitted.temperature, low), high)
         # Two witnesses may both have counted the first hours of a rupture.
         parts["leak_l"] = (
             min(max(fitted.leak, self.variance - sum(parts.values())), 0.0) if self.sudden else fitted.leak

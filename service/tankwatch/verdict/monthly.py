@@ -75,8 +75,12 @@ class Month(Struct):
             self.had_leak or other.had_leak,
         )
         # Fitted apart, each tank's gains and losses were mostly the other's.
-        self.accounts.earlier = self.accounts.fitted = Explained()
-        self.accounts.meter += self.accounts.balance().unexplained_l
+        accounts = self.accounts
+        accounts.earlier = accounts.fitted = Explained()
+        accounts.meter += accounts.balance().unexplained_l
+        # What flowed across was taken for a load in one tank, and for sales in the other.
+        crossed = sorted((0.0, accounts.delivery, -accounts.meter))[1]
+        accounts.delivery, accounts.meter = accounts.delivery - crossed, accounts.meter + crossed
 
     def take_back_sudden_loss(self, litres: float) -> None:
         self.accounts.sudden = min(self.accounts.sudden + litres, 0.0)

@@ -109,6 +109,8 @@ class Sudden(Struct):
             self.block_sales += sales
             if self.block_hours >= tuning.STEP_WAIT_H:
                 self._learn()
+            # The share was learnt at other levels, so it may excuse a loss but never make one.
+            loss += sales * min(self.share, 0.0)
         run, excess = self.run, loss - self.credit
         if run is None:
             if excess <= tuning.STEP_PIECE_L or excess <= self._piece(sales, seen):
@@ -147,7 +149,9 @@ class Sudden(Struct):
         self.block_hours = self.block_loss = self.block_sales = 0.0
 
     def _give_credit(self, seen: Surveyed, loss: float) -> None:
-        gain = -loss - tuning.CHART_UNKNOWN_ERROR * seen.sales if loss < 0 else -loss
+        # A chart's steady gains earn no credit. A gain over a gap is more likely the error of its last reading.
+        charted = tuning.CHART_UNKNOWN_ERROR * seen.sales * min(seen.lag_hours / seen.hours, 1.0)
+        gain = -loss - charted if loss < 0 else -loss
         self.newest_credit = max(gain, 0.0)
         if self.credit or gain > tuning.STEP_PIECE_L / 2:
             kept = math.exp(-seen.hours / max(tuning.STEP_CREDIT_H, 6 * seen.lag_hours))
