@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.accuracy.fleets import MOCPD_PART, run_fleet
 from benchmarks.accuracy.habits import TRIAL, count
 from benchmarks.common import markdown, record
-from tankwatch.lab.simulator.scenario import TUNED_ON, Habit, LeakShape
+from tankwatch.lab.simulator.scenario import Habit, LeakShape
 from tankwatch.messages.units import DAY
 
 SMALL = replace(TRIAL, seed=3003, days=92)
@@ -21,9 +21,8 @@ CASES = {
     "the thermometer's survey": ("Net volumes", {"habits": (Habit.net_volume,)}),
     "the watch on the thermometer": ("A thermometer that sticks", {"habits": (Habit.stuck_thermometer,)}),
     "the learnt chart": ("Never idle, with rough meters", {"habits": (Habit.rough_meters,), "never_idle": True}),
-    "what trails the sales": ("A gauge that shows a running mean", {"habits": (Habit.damped_gauge,)}),
+    "what trails the sales": ("Heavy vapour", {"habits": (Habit.heavy_vapour,), "tanks_per_group": 24}),
     "the pump's time": ("A line leak of 3 gal/h", {"leak": LeakShape.line, "groups_gph": (3.0, 0.0)}),
-    "apparent gains": ("Random faults", {"unnamed": TUNED_ON, "tanks_per_group": 24}),
     "even losses": ("A leak of 3 gal/h", {"groups_gph": (3.0, 0.0)}),
     "jumps in the chart": ("A chart that jumps", {"habits": (Habit.chart_jump,)}),
 }

@@ -27,7 +27,6 @@ WITHOUT = {
     "the learnt chart": _nothing("estimate.nights.chart.Chart.learn"),
     "what trails the sales": _nothing("estimate.nights.witness.Nights._learn_trailing"),
     "the pump's time": _nothing("estimate.nights.witness._pumping_since", UNKNOWN),
-    "apparent gains": _nothing("estimate.trend._largest_gain", 0.0),
     "even losses": _nothing("estimate.steps.even.Even.hear"),
     "jumps in the chart": _nothing("estimate.steps.past.Past.take_for_chart"),
 }

@@ -115,7 +115,9 @@ class Fitted:
         if first < found.first < len(self.unit) - 1 and spans[END, found.first] < start + tuning.ONSETS_DIFFER_D:
             first = found.first
         share, information = self.unit[first:].sum() / spans[HOURS, first:].sum(), found.information[first]
-        level = found.scores[first] / information - (earlier.min() if len(earlier) else 0.0)
+        # The end of a short gain is no rise.
+        before = max(earlier.min(), min(np.median(earlier), 0.0)) if len(earlier) else 0.0
+        level = found.scores[first] / information - before
         return Rate(float(level * share), float(share / math.sqrt(information)))
 
 
@@ -287,19 +289,4 @@ class Trend(Struct):
         evidence.hours_seen, evidence.pump_hours = seen, float(spans[PUMP, first:].sum())
         # Until the tank has been seen at rest for a while, nobody knows what its errors can do.
         evidence.untried = max(1 - first / tuning.FAMILIAR_D, 0.0)
-        evidence.imitable = _largest_gain(apparent[:first], hours[:first], seen) + float(
-            spans[ODD_SWELLING, first:].sum()
-        )
-        evidence.imitable += evidence.untried * tuning.UNTRIED_L
-
-
-def _largest_gain(losses: Array, hours: Array, within_hours: float) -> float:
-    """A tank cannot make fuel, so the most that it seemed to gain in so many hours is how much error can do."""
-    if not len(losses):
-        return 0.0
-    gains = np.median(losses / hours) * hours - losses
-    # The largest single span may be a record that is simply wrong, so it counts as the second largest.
-    gains = np.minimum(gains, np.sort(gains)[-2:][0])
-    totals, times = (np.concatenate(((0.0,), column.cumsum())) for column in (gains, hours))
-    apart = times - times[:, None]
-    return float(((totals - totals[:, None]) * (apart >= 0) * (apart <= within_hours + 24)).max())
+        evidence.imitable = float(spans[ODD_SWELLING, first:].sum()) + evidence.untried * tuning.UNTRIED_L

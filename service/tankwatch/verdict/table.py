@@ -118,7 +118,8 @@ def _applies(row: Row, evidence: Evidence, words: set[Word]) -> bool:
 
 def _word(accuser: Evidence, other: Evidence | None) -> Word:
     rate = accuser.loss.rate
-    if other is None or not rate:
+    # A witness with only a few spans has not yet learnt its own error.
+    if other is None or not other.is_enough or not rate:
         return "unsure"
     rise = other.rise_since(accuser.loss.age_hours)
     if _shows(rise, rate, tuning.AGREES_SIGMAS):

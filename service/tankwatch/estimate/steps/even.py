@@ -1,8 +1,8 @@
 """A loss of several litres an hour that is the same in one quiet interval after another.
 
 Errors of that size come and go within hours too, but they swell and fade. So an even loss counts at once only if it
-began abruptly, out of calm. Otherwise it must outgrow such errors, and the trade between the quiet intervals must not
-give it back.
+began abruptly, in a tank that has not lately swung either way at such a rate. Otherwise it must outgrow such errors, and
+the trade between the quiet intervals must not give it back.
 """
 
 import math
@@ -32,6 +32,9 @@ class Even(Struct, gc=False):
     # The mean difference, in litres, between one idle interval and the next, and the last such interval's loss.
     noise: float = tuning.NIGHT_ERRORS[0]
     last: float = math.nan
+    # Quiet intervals in a row that lost at a large rate, or, if negative, gained; and when such a swing last ended.
+    swing: int = 0
+    swung_at: float = -math.inf
     # A loss that has been reported and goes on, in L/h.
     known: float = 0.0
     # When the last loss that was reported began, when it was last seen, and its litres.
@@ -49,6 +52,8 @@ class Even(Struct, gc=False):
             self.last, self.is_after_trade = math.nan, self.is_after_trade or not self.count
             return None
         self.surely_lost += loss - tuning.METER_ERROR * sales
+        if not (sales or self.known):
+            self._follow_swing(loss / hours, seen.raw.end)
         if sales and (sales > rate * hours or seen.raw.straddle):
             self.last, self.is_after_trade = math.nan, self.is_after_trade or not self.count
             return None
@@ -78,6 +83,15 @@ class Even(Struct, gc=False):
         began, ended, lost = self.told
         return not self.known and began - reach <= time <= ended + reach and litres > (1 - tuning.ALIKE_SHARE) * lost
 
+    def _follow_swing(self, rate: float, now: float) -> None:
+        """A tank cannot make fuel and a hole does not close, so a gain, or a loss that ends, shows what errors can do."""
+        way = (rate > tuning.LARGE_LPH / 2) - (rate < -tuning.LARGE_LPH / 2)
+        if way * self.swing <= 0:
+            if abs(self.swing) >= tuning.PATTERN_INTERVALS:
+                self.swung_at = now
+            self.swing = 0
+        self.swing += way
+
     def _start_again(self, seen: Surveyed, loss: float) -> None:
         hours, before = seen.hours, self.lost / self.hours if self.hours else 0.0
         if abs(loss / hours - self.known) < tuning.LARGE_LPH / 2:
@@ -105,13 +119,13 @@ class Even(Struct, gc=False):
         ) or self.count >= 2 * tuning.PATTERN_INTERVALS
         is_abrupt = self.calm >= tuning.PATTERN_INTERVALS and is_plain and rate > 4 * margin
         if not (
-            is_abrupt
+            (is_abrupt and seen.raw.end - self.swung_at > tuning.STEP_CREDIT_H * HOUR)
             or self.known / 2 < rate < 2 * self.known
             or self.surely_lost > max(tuning.OUTGROWN_L[3], rate * age / 2)
         ):
             return None
         since = self.told[0] if self.known else self.onset
-        self.known, self.told = rate, (since, seen.raw.end, rate * (seen.raw.end - since) / HOUR)
+        self.swing, self.known, self.told = 0, rate, (since, seen.raw.end, rate * (seen.raw.end - since) / HOUR)
         margin = 2 * math.hypot(margin, tuning.EVEN_SHARE * rate)
         # The same hole would let out more from a full tank, which may hold three times as much.
         loss = Loss(rate, max(rate - margin, 0.0), (rate + margin) * 3**tuning.HEAD_POWER, age, rate * age)
