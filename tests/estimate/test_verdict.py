@@ -69,6 +69,7 @@ def witness(hours=0, rise=(0.0, 0.05), rate=1.0, **more):
     """It has seen a loss for so many hours, and gives `rise` when it is asked about the other's."""
     chance, loss = float(hours > 0), Loss(rate, 0, 2 * rate, hours, rate * hours) if hours else NO_LOSS
     fields = {"chance_of_loss": chance, "chance_of_leak": chance, "loss": loss, "hours_seen": hours}
+    fields["is_enough"] = True
     return Evidence(newest=Stretch(24, rate, 0.1, 10_000), rise_since=lambda _: Rate(*rise), **fields | more)
 
 
@@ -82,7 +83,11 @@ SEES, BLUNT = (1.0, 0.1), (0.0, 5.0)
         pytest.param(witness(24, SEES), witness(24, SEES), "tight recovered", id="one day"),
         pytest.param(witness(36, SEES), witness(36, SEES), "suspected leak_rate", id="both, briefly"),
         pytest.param(witness(60, SEES), witness(60, SEES), "leaking leak_rate", id="both"),
-        pytest.param(witness(0, SEES), witness(60, imitable=20), "suspected leak_rate", id="errors have done as much"),
+        pytest.param(witness(24, SEES), witness(60, imitable=20), "suspected leak_rate", id="errors can do as much"),
+        pytest.param(
+            witness(0, SEES), witness(60), "suspected leak_rate", id="a rise that the books put down to chance"
+        ),
+        pytest.param(witness(24, SEES, is_enough=False), witness(60), "suspected leak_rate", id="untried books"),
         pytest.param(witness(), witness(500), "tight recovered", id="the nights against the books"),
         pytest.param(witness(0, BLUNT), witness(500), "suspected leak_rate", id="the nights, with blunt books"),
         pytest.param(witness(500), witness(), "suspected line_leak", id="the books against the nights"),

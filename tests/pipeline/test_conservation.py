@@ -1,5 +1,6 @@
 """Faults that imitate a leak for a while, and losses that only the books can see."""
 
+import numpy as np
 import pytest
 
 from tankwatch.lab.simulator.scenario import START, Habit, LeakShape
@@ -63,6 +64,11 @@ def test_a_wrong_reading_after_a_gap_is_no_loss(day):
     after_gap = lambda now, volume: volume + 280 if now < day + 1 / 48 else volume
     gauge = lambda now, volume: volume if now < day - 1.4 else None if now < day else after_gap(now, volume)
     assert run(rewrite_readings(one_tank().records(), gauge)).alerts == []
+
+
+def test_an_even_loss_is_no_leak_in_a_tank_that_has_just_gained_as_much():
+    error = lambda day, volume: volume + np.interp(24 * day, (100, 106, 112, 118), (0, 60, 60, 0))
+    assert run(rewrite_readings(idle_tank(24 * 8), error)).alerts == []
 
 
 def test_sales_that_are_all_alike_are_no_leak():

@@ -68,7 +68,7 @@ class Evidence:
     hours_seen: float = 0.0
     """For how long the loss has been measured."""
     imitable: float = 0.0
-    """The litres that this tank's errors have been seen to imitate in that time."""
+    """The litres that this tank's errors could imitate in that time."""
     untried: float = 0.0
     """From 1, for a loss that is as old as the data, to 0, for one with weeks of calm before it."""
     pump_hours: float = 0.0

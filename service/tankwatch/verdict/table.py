@@ -108,7 +108,7 @@ def _applies(row: Row, evidence: Evidence, words: set[Word]) -> bool:
     if row.needs >= 0 and (
         evidence.hours_seen < tuning.SEEN_H[row.needs]
         or evidence.loss.lost
-        < tuning.OUTGROWN_L[row.needs] + tuning.GAINS_MARGIN * evidence.imitable * (1 if row.needs else 0.5)
+        < tuning.OUTGROWN_L[row.needs] + tuning.IMITABLE_MARGIN * evidence.imitable * (1 if row.needs else 0.5)
     ):
         return False
     if row.state == "leaking":
@@ -122,7 +122,8 @@ def _word(accuser: Evidence, other: Evidence | None) -> Word:
     if other is None or not other.is_enough or not rate:
         return "unsure"
     rise = other.rise_since(accuser.loss.age_hours)
-    if _shows(rise, rate, tuning.AGREES_SIGMAS):
+    # It is asked every day, so it will now and then show a rise by chance. Its own odds allow for that.
+    if _shows(rise, rate, tuning.AGREES_SIGMAS) and other.chance_of_loss > 1 - tuning.SUSPECTED_CHANCE:
         return "agrees"
     if rise.rate > rate / 2 or rise.error > tuning.BLUNT * rate:
         return "unsure"

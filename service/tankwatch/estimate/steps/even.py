@@ -1,8 +1,8 @@
 """A loss of several litres an hour that is the same in one quiet interval after another.
 
 Errors of that size come and go within hours too, but they swell and fade. So an even loss counts at once only if it
-began abruptly, in a tank that has not lately swung either way at such a rate. Otherwise it must outgrow such errors, and
-the trade between the quiet intervals must not give it back.
+began abruptly, in a tank that has not lately swung either way at such a rate. Otherwise it must outgrow such errors,
+and the trade between the quiet intervals must not give it back.
 """
 
 import math
@@ -84,7 +84,7 @@ class Even(Struct, gc=False):
         return not self.known and began - reach <= time <= ended + reach and litres > (1 - tuning.ALIKE_SHARE) * lost
 
     def _follow_swing(self, rate: float, now: float) -> None:
-        """A tank cannot make fuel and a hole does not close, so a gain, or a loss that ends, shows what errors can do."""
+        """A tank cannot make fuel, nor a hole close. So a gain, or a loss that ends, shows what errors can do."""
         way = (rate > tuning.LARGE_LPH / 2) - (rate < -tuning.LARGE_LPH / 2)
         if way * self.swing <= 0:
             if abs(self.swing) >= tuning.PATTERN_INTERVALS:
