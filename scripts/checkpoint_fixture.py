@@ -9,7 +9,7 @@ from tankwatch.lab.simulator.scenario import Habit, Scenario
 from tankwatch.messages.events import Alert
 from tankwatch.packing import pack
 from tankwatch.pipeline.site import Site
-from tankwatch.pipeline.state import FORMAT
+from tankwatch.pipeline.storage.state import FORMAT
 from tankwatch.pipeline.tank import Output
 from tankwatch.report.view import TankView
 from tankwatch.settings.service import Settings

@@ -13,7 +13,7 @@ from scripts.generate import generated
 from tankwatch.errors import Reason
 from tankwatch.messages.codec import encode
 from tankwatch.messages.records import Delivery, Reading, Sale
-from tankwatch.pipeline.notifier import CONDITIONS
+from tankwatch.pipeline.telling.notifier import CONDITIONS
 from tankwatch.verdict.fitness import Cause
 from tankwatch.verdict.monthly import REASONS
 from tests.support.pipeline import fleet, run

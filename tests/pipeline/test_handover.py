@@ -12,9 +12,9 @@ from tankwatch.lab.simulator.fleet import simulate_site
 from tankwatch.lab.simulator.scenario import START, Habit, Scenario
 from tankwatch.messages.records import Delivery, Reading, Sale
 from tankwatch.messages.units import DAY
-from tankwatch.pipeline.handover import FILLED, hand_over, judge_afresh
+from tankwatch.pipeline.rejoining.handover import FILLED, hand_over, judge_afresh
+from tankwatch.pipeline.rejoining.union import in_turn, unite
 from tankwatch.pipeline.site import Site
-from tankwatch.pipeline.union import in_turn, unite
 from tankwatch.settings.pipeline import PipelineSettings
 from tests.support.losses import one_tank
 from tests.support.pipeline import Seen, changed

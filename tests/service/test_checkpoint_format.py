@@ -19,8 +19,8 @@ from hypothesis import strategies as st
 from tankwatch.errors import CorruptState
 from tankwatch.packing import pack, unpack
 from tankwatch.pipeline.site import Site
-from tankwatch.pipeline.state import FORMAT
-from tankwatch.pipeline.stored import SiteState, unpack_tank
+from tankwatch.pipeline.storage.state import FORMAT
+from tankwatch.pipeline.storage.stored import SiteState, unpack_tank
 from tankwatch.settings.service import Settings
 from tankwatch.stream.kafka.sender import Outgoing
 from tankwatch.stream.redis import checkpoint

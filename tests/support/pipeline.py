@@ -15,7 +15,7 @@ from tankwatch.messages.records import Reading, Sale
 from tankwatch.messages.units import DAY, HOUR, rfc3339
 from tankwatch.pipeline.driver import run_sites
 from tankwatch.pipeline.site import Site
-from tankwatch.pipeline.stored import unpack_tank
+from tankwatch.pipeline.storage.stored import unpack_tank
 from tankwatch.pipeline.tank import Output
 from tankwatch.settings.pipeline import PipelineSettings
 from tests.support.stack import alert_order

@@ -10,7 +10,7 @@ from tankwatch.cli.file_options import Files, reads_files
 from tankwatch.errors import UsageError
 from tankwatch.messages.events import Alert
 from tankwatch.messages.records import Telemetry
-from tankwatch.pipeline.handover import FILLED
+from tankwatch.pipeline.rejoining.handover import FILLED
 from tankwatch.replay.jobs import describe
 from tankwatch.report.terminal import alerts_table, table
 from tankwatch.stream.admin.backfill import Backfill

@@ -13,7 +13,7 @@ from tankwatch.files.writing import create
 from tankwatch.messages.codec import Decoder, encode
 from tankwatch.messages.records import Adjustment, AdjustmentKind, Reset
 from tankwatch.messages.units import DAY, HOUR
-from tankwatch.pipeline.adjusting import refuse_if_too_old
+from tankwatch.pipeline.accounts.adjusting import refuse_if_too_old
 from tankwatch.report import html, terminal
 from tankwatch.report.view import TankView
 from tankwatch.settings.service import Settings

@@ -4,8 +4,8 @@ import math
 
 from tankwatch import tuning
 from tankwatch.messages.units import DAY, HOUR
-from tankwatch.pipeline.notifier import Notifier
-from tankwatch.pipeline.state import Live
+from tankwatch.pipeline.storage.state import Live
+from tankwatch.pipeline.telling.notifier import Notifier
 from tankwatch.reconcile.ledger import Level
 from tankwatch.reconcile.thermal import COLDEST, HOTTEST
 

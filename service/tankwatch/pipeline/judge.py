@@ -24,14 +24,14 @@ from tankwatch.messages.events import ALERT_STATES, LeakState
 from tankwatch.messages.units import DAY, HOUR
 from tankwatch.mocpd.parameters import Parameters
 from tankwatch.packing import Array
-from tankwatch.pipeline.accountant import Accountant
-from tankwatch.pipeline.adjusting import apply_due
-from tankwatch.pipeline.announcer import Announcer
-from tankwatch.pipeline.close_up import Heard
-from tankwatch.pipeline.months import explain_month, rate_between, turn_month
+from tankwatch.pipeline.accounts.accountant import Accountant
+from tankwatch.pipeline.accounts.adjusting import apply_due
+from tankwatch.pipeline.accounts.months import explain_month, rate_between, turn_month
 from tankwatch.pipeline.paper import follow_paper
-from tankwatch.pipeline.rebuild import catch_up, hold_loss
-from tankwatch.pipeline.state import Live, TankState
+from tankwatch.pipeline.rejoining.rebuild import catch_up, hold_loss
+from tankwatch.pipeline.storage.state import Live, TankState
+from tankwatch.pipeline.telling.announcer import Announcer
+from tankwatch.pipeline.telling.close_up import Heard
 from tankwatch.plumbing.sharing import Neighbour, receiver, went_next_door
 from tankwatch.reconcile.interval import HALF_HOUR, Interval
 from tankwatch.reconcile.ledger import Ledger

@@ -9,7 +9,7 @@ from tankwatch import tuning
 from tankwatch.messages.events import ALERT_STATES
 from tankwatch.messages.units import DAY, HOUR, rfc3339, utc
 from tankwatch.packing import Array
-from tankwatch.pipeline.stored import SiteState
+from tankwatch.pipeline.storage.stored import SiteState
 from tankwatch.plumbing.link import Link
 from tankwatch.plumbing.nozzle_map import NozzleMap, as_settings, map_nozzles
 from tankwatch.plumbing.recent import SLOTS, slot_of
@@ -19,8 +19,8 @@ from tankwatch.reconcile.nozzles import KEPT_INTERVALS
 from tankwatch.verdict.monthly import Month
 
 if TYPE_CHECKING:
-    from tankwatch.pipeline.notifier import Notifier
     from tankwatch.pipeline.tank import Tank
+    from tankwatch.pipeline.telling.notifier import Notifier
 
 _REVIEW_EVERY = 6 * HOUR
 _REMEDIES: dict[Cause, str] = {

@@ -8,11 +8,11 @@ from tankwatch.messages.events import ALERT_STATES, Alert
 from tankwatch.messages.records import MAX_VOLUME_L, Adjustment, Change, Delivery, Reading, Record, Reset, Sale
 from tankwatch.messages.units import DAY, rfc3339
 from tankwatch.packing import pack
-from tankwatch.pipeline.notifier import Notifier
 from tankwatch.pipeline.plumber import Plumber
-from tankwatch.pipeline.state import TankState
-from tankwatch.pipeline.stored import SiteState, StoredTank, unpack_site
+from tankwatch.pipeline.storage.state import TankState
+from tankwatch.pipeline.storage.stored import SiteState, StoredTank, unpack_site
 from tankwatch.pipeline.tank import Output, Surroundings, Tank, Waits
+from tankwatch.pipeline.telling.notifier import Notifier
 from tankwatch.reconcile.forecourt import Totaliser, shares_of, volume_from_height
 from tankwatch.reconcile.interval import HALF_HOUR
 from tankwatch.reconcile.ledger import Level

@@ -15,13 +15,13 @@ from tankwatch.messages.events import Event
 from tankwatch.messages.records import CONSOLE_TICKET_ID, Adjustment, Change, Delivery, Reset, Sale
 from tankwatch.messages.units import DAY, HOUR, rfc3339
 from tankwatch.mocpd.algorithm import Memory
-from tankwatch.pipeline.adjusting import enter, refuse_if_too_old
-from tankwatch.pipeline.announcer import Announcer
+from tankwatch.pipeline.accounts.adjusting import enter, refuse_if_too_old
 from tankwatch.pipeline.credibility import is_credible
 from tankwatch.pipeline.judge import Judge, Rules
 from tankwatch.pipeline.plumber import Plumber
-from tankwatch.pipeline.rebuild import catch_up
-from tankwatch.pipeline.state import Learnt, Live, TankState, carry_over_reset
+from tankwatch.pipeline.rejoining.rebuild import catch_up
+from tankwatch.pipeline.storage.state import Learnt, Live, TankState, carry_over_reset
+from tankwatch.pipeline.telling.announcer import Announcer
 from tankwatch.plumbing.sharing import went_next_door
 from tankwatch.reconcile.clocks import Watermark
 from tankwatch.reconcile.corrections import Outcome

@@ -11,7 +11,7 @@ from msgspec.structs import asdict
 from tankwatch.files.writing import inert
 from tankwatch.messages.events import REGULATORY_RATE_LPH
 from tankwatch.messages.units import DAY, US_GALLON, utc
-from tankwatch.pipeline.close_up import CloseUp
+from tankwatch.pipeline.telling.close_up import CloseUp
 from tankwatch.reconcile.interval import HALF_HOUR
 from tankwatch.report.view import TankView
 from tankwatch.survey.wording import corrections, summarise

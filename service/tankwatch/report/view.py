@@ -8,8 +8,8 @@ from msgspec.structs import asdict
 from tankwatch import tuning
 from tankwatch.messages.events import ALERT_STATES, LeakState
 from tankwatch.messages.units import DAY, rfc3339
-from tankwatch.pipeline.close_up import CloseUp
-from tankwatch.pipeline.state import TankState
+from tankwatch.pipeline.storage.state import TankState
+from tankwatch.pipeline.telling.close_up import CloseUp
 from tankwatch.settings.pipeline import PipelineSettings
 from tankwatch.survey.surveyed import Profile
 from tankwatch.verdict.balance import Balance

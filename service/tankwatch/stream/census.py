@@ -9,8 +9,8 @@ from typing import get_args
 
 from tankwatch.errors import Reason
 from tankwatch.messages.events import ALERT_STATES, REGULATORY_RATE_LPH, LeakState
-from tankwatch.pipeline.notifier import CONDITIONS
 from tankwatch.pipeline.tank import Tank
+from tankwatch.pipeline.telling.notifier import CONDITIONS
 from tankwatch.stream import metrics
 from tankwatch.stream.lanes.lane import URGENT_NOTICES, Lane
 from tankwatch.stream.metrics import Gauges, Metrics

@@ -17,12 +17,12 @@ from tankwatch.errors import CorruptState, Rejected, TankwatchError
 from tankwatch.messages.events import Event
 from tankwatch.messages.records import Record, Telemetry
 from tankwatch.packing import pack, unpack
-from tankwatch.pipeline.handover import FILLED, hand_over, judge_afresh
+from tankwatch.pipeline.rejoining.handover import FILLED, hand_over, judge_afresh
+from tankwatch.pipeline.rejoining.union import in_turn, unite
 from tankwatch.pipeline.site import Site
-from tankwatch.pipeline.state import TankState
-from tankwatch.pipeline.stored import unpack_site, unpack_tank
+from tankwatch.pipeline.storage.state import TankState
+from tankwatch.pipeline.storage.stored import unpack_site, unpack_tank
 from tankwatch.pipeline.tank import Output
-from tankwatch.pipeline.union import in_turn, unite
 from tankwatch.settings.service import Settings
 from tankwatch.stream.kafka.cluster import Cluster
 from tankwatch.stream.kafka.decoding import TopicDecoder

@@ -5,7 +5,7 @@ import time
 from tankwatch.errors import CorruptState, TankwatchError
 from tankwatch.messages.records import Sale
 from tankwatch.packing import unpack
-from tankwatch.pipeline.stored import unpack_tank
+from tankwatch.pipeline.storage.stored import unpack_tank
 from tankwatch.stream.kafka.clients import Unavailable
 from tankwatch.stream.kafka.cluster import Inputs
 from tankwatch.stream.kafka.last_alerts import LastAlerts, published_months

@@ -11,8 +11,8 @@ from msgspec import Struct
 from tankwatch.errors import CorruptState
 from tankwatch.packing import unpack
 from tankwatch.pipeline.site import Site
-from tankwatch.pipeline.state import FORMAT, TankState
-from tankwatch.pipeline.stored import StoredTank, unpack_tank
+from tankwatch.pipeline.storage.state import FORMAT, TankState
+from tankwatch.pipeline.storage.stored import StoredTank, unpack_tank
 from tankwatch.stream.redis.splits import Directory, spread_sites
 from tankwatch.stream.redis.store import Store, newer_format
 

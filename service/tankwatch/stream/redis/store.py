@@ -13,7 +13,7 @@ from redis.exceptions import RedisClusterException
 from redis.retry import Retry
 
 from tankwatch.errors import TankwatchError, UsageError
-from tankwatch.pipeline.state import FORMAT
+from tankwatch.pipeline.storage.state import FORMAT
 from tankwatch.settings.service import Settings
 from tankwatch.stream.kafka.clients import Unavailable
 

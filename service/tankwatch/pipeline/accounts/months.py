@@ -6,7 +6,7 @@ from tankwatch import tuning
 from tankwatch.calibration.running import Calibration
 from tankwatch.estimate.evidence import UNKNOWN, Evidence, Explained, Rate
 from tankwatch.messages.units import DAY
-from tankwatch.pipeline.state import Live
+from tankwatch.pipeline.storage.state import Live
 from tankwatch.survey.surveyed import Surveyed
 from tankwatch.verdict.fitness import rate_of_month
 from tankwatch.verdict.monthly import Month

@@ -21,8 +21,8 @@ from tankwatch.estimate.steps.past import Step
 from tankwatch.messages.events import ALERT_STATES
 from tankwatch.messages.units import DAY, HOUR
 from tankwatch.packing import Array, pack, unpack
-from tankwatch.pipeline.rebuild import hold_loss
-from tankwatch.pipeline.state import FORMAT, Learnt, Live
+from tankwatch.pipeline.rejoining.rebuild import hold_loss
+from tankwatch.pipeline.storage.state import FORMAT, Learnt, Live
 from tankwatch.reconcile.thermal import density_of
 from tankwatch.verdict.fitness import THRESHOLD_SIGMAS
 from tankwatch.verdict.state import Charge

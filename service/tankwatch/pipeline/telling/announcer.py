@@ -6,9 +6,9 @@ from tankwatch.estimate.evidence import Loss
 from tankwatch.estimate.nights.change_points import ChangePoint
 from tankwatch.messages.events import ALERT_STATES, Alert, Event, Evidence, LeakState, event_id
 from tankwatch.messages.units import HOUR, US_GALLON, rfc3339, utc
-from tankwatch.pipeline.close_up import CloseUp
-from tankwatch.pipeline.notifier import Notifier
-from tankwatch.pipeline.state import Learnt, Live
+from tankwatch.pipeline.storage.state import Learnt, Live
+from tankwatch.pipeline.telling.close_up import CloseUp
+from tankwatch.pipeline.telling.notifier import Notifier
 from tankwatch.survey.surveyed import Profile
 from tankwatch.survey.wording import describe
 from tankwatch.verdict.fitness import REMEDIES, Cause

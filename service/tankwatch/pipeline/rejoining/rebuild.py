@@ -3,7 +3,7 @@
 from tankwatch import tuning
 from tankwatch.messages.events import ALERT_STATES
 from tankwatch.messages.units import DAY
-from tankwatch.pipeline.state import Learnt, Live
+from tankwatch.pipeline.storage.state import Learnt, Live
 from tankwatch.survey.surveyed import Surveyed
 from tankwatch.verdict.state import Charge, Kind, Verdict
 

@@ -12,10 +12,10 @@ from tankwatch.estimate.evidence import Loss
 from tankwatch.messages.events import ALERT_STATES, Alert, Event, Notice
 from tankwatch.messages.records import Adjustment, Record, Reset
 from tankwatch.messages.units import DAY, HOUR
+from tankwatch.pipeline.rejoining.union import Union, in_turn
 from tankwatch.pipeline.site import Site
-from tankwatch.pipeline.state import TankState
+from tankwatch.pipeline.storage.state import TankState
 from tankwatch.pipeline.tank import Tank
-from tankwatch.pipeline.union import Union, in_turn
 from tankwatch.verdict.monthly import Month
 from tankwatch.verdict.state import Verdict
 

@@ -6,9 +6,9 @@ from msgspec import Struct, field
 
 from tankwatch.mocpd.algorithm import Memory
 from tankwatch.packing import unpack
-from tankwatch.pipeline.migration import format_of, open_site, open_tank
-from tankwatch.pipeline.notifier import Condition
-from tankwatch.pipeline.state import FORMAT, Learnt, Live, TankState
+from tankwatch.pipeline.storage.migration import format_of, open_site, open_tank
+from tankwatch.pipeline.storage.state import FORMAT, Learnt, Live, TankState
+from tankwatch.pipeline.telling.notifier import Condition
 from tankwatch.plumbing.link import Link
 from tankwatch.reconcile.clocks import Watermark
 from tankwatch.reconcile.forecourt import Totaliser

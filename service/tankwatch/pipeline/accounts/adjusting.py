@@ -12,7 +12,7 @@ from tankwatch.estimate.evidence import Loss
 from tankwatch.estimate.steps.past import Step
 from tankwatch.messages.records import Adjustment
 from tankwatch.messages.units import DAY, HOUR, rfc3339
-from tankwatch.pipeline.state import Live
+from tankwatch.pipeline.storage.state import Live
 from tankwatch.verdict.history import Entry
 from tankwatch.verdict.monthly import Month
 from tankwatch.verdict.state import Charge

@@ -15,8 +15,8 @@ from tankwatch.estimate.nights.witness import Nights
 from tankwatch.estimate.steps.witness import Steps
 from tankwatch.messages.units import DAY
 from tankwatch.mocpd.algorithm import Memory
-from tankwatch.pipeline.close_up import CloseUp, Heard
-from tankwatch.pipeline.notifier import Condition
+from tankwatch.pipeline.telling.close_up import CloseUp, Heard
+from tankwatch.pipeline.telling.notifier import Condition
 from tankwatch.plumbing.recent import Recent
 from tankwatch.reconcile.amendments import Amendments
 from tankwatch.reconcile.ledger import Ledger

@@ -6,8 +6,8 @@ from tankwatch import tuning
 from tankwatch.estimate.evidence import Rate
 from tankwatch.estimate.steps.sudden import StepEvidence
 from tankwatch.messages.units import DAY, HOUR
-from tankwatch.pipeline.announcer import Announcer
-from tankwatch.pipeline.state import Learnt, Live
+from tankwatch.pipeline.storage.state import Learnt, Live
+from tankwatch.pipeline.telling.announcer import Announcer
 from tankwatch.survey.surveyed import Surveyed
 from tankwatch.verdict.history import MonthlyResult
 from tankwatch.verdict.monthly import ClosedMonth, Month

@@ -1,0 +1,1 @@
+"""A tank's months, and the entries that amend them."""

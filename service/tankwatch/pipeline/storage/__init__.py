@@ -1,0 +1,1 @@
+"""What a site and its tanks remember, and how it is stored and opened."""

@@ -1,0 +1,1 @@
+"""What subscribers and reports are told."""
