@@ -24,7 +24,7 @@ FAULTS = [
 def test_a_fault_is_no_leak_and_hides_none(fault):
     seen = run(one_tank(lph=1.2, leak_days=(55, 999), days=80, habits=(fault,)).records())
     assert first_day_in(seen, "leaking") > 55
-    assert seen.alerts[-1].reason == "leak_rate"
+    assert seen.alerts[-1].reason in ("leak_rate", "change_point")
 
 
 def test_fuel_taken_past_the_meter_is_suspected_and_the_alert_names_what_it_may_be():

@@ -148,4 +148,4 @@ def test_only_a_tank_that_had_an_alert_keeps_a_close_up_and_it_shows_the_loss():
     )
     shown = [reading.volume for reading in site.readings if reading.time < close_up.ends_at + 1800][-96:]
     assert levels == pytest.approx(shown, abs=15)
-    assert close_up.words()[1:] == ["The books saw no steady loss.", "The nights saw no steady loss."]
+    assert (close_up.heard.books, close_up.heard.nights) == (0, 0)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from msgspec import structs
 from msgspec.structs import asdict
 
 from tankwatch.files.writing import inert
@@ -76,7 +77,8 @@ def _close_up(close_up: CloseUp | None) -> dict[str, object] | None:
     levels, sales, variances = close_up.table.astype(float)
     times = (close_up.ends_at - HALF_HOUR * np.arange(len(levels))[::-1]) / DAY
     rows = np.array((times.round(4), levels, sales, variances.cumsum())).T
-    return {"at": close_up.at / DAY, "rows": rows[np.isfinite(levels)].tolist(), "words": " ".join(close_up.words())}
+    saw = {"step": close_up.step_l, "even": close_up.even_lph} | structs.asdict(close_up.heard)
+    return {"at": close_up.at / DAY, "rows": rows[np.isfinite(levels)].tolist(), "saw": saw}
 
 
 def _chart_data(view: TankView) -> dict[str, object]:

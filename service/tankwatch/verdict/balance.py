@@ -84,6 +84,10 @@ class Accounts(Struct):
         """`parts` are of the whole month so far, as far as the witnesses remember it."""
         parts = Explained(*map(operator.add, astuple(parts), astuple(self.earlier)))
         self.fitted, self.out_of_trade = parts, is_unmetered * math.fsum(astuple(parts))
+        # Unseen warming has the shape of other errors too, so it is given only litres that need explaining.
+        balance = self.balance()
+        needed = balance.unexplained_l + balance.leak_l - parts.leak + parts.temperature
+        parts.temperature = sorted((0.0, parts.temperature, needed))[1]
 
     def settle(self) -> None:
         """The witnesses are starting afresh, so what they have explained so far is kept as it is."""
@@ -106,13 +110,10 @@ class Accounts(Struct):
             "meter_l": self.meter + fitted.meter - self.out_of_trade,
             "chart_l": fitted.chart,
             "delivery_l": self.delivery + self.chart_in_loads,
-            "temperature_l": self.temperature,
+            "temperature_l": self.temperature + fitted.temperature,
             "vapour_l": fitted.vapour,
             "sudden_l": self.sudden,
         }
-        # Unseen warming has the shape of other errors too, so it is given only litres that need explaining.
-        low, high = sorted((0.0, self.variance - sum(parts.values()) - fitted.leak))
-        parts["temperature_l"] += min(max(fitted.temperature, low), high)
         # Two witnesses may both have counted the first hours of a rupture.
         parts["leak_l"] = (
             min(max(fitted.leak, self.variance - sum(parts.values())), 0.0) if self.sudden else fitted.leak

@@ -51,17 +51,3 @@ class CloseUp(Struct):
         later = max(math.floor((end - self.at - DAY) / HALF_HOUR), 0)
         table = np.array((levels, sales, variances), np.float32)[:, : len(moves) - later][:, -_SLOTS:]
         self.table, self.ends_at = table.round(), max(end - later * HALF_HOUR, 0.0)
-
-    def words(self) -> list[str]:
-        steps = "The steps saw nothing go within hours."
-        if self.step_l:
-            steps = f"The steps saw {self.step_l:,.0f} L go and not come back."
-        elif self.even_lph:
-            steps = f"The steps saw an even loss of {self.even_lph:,.1f} L/h."
-        return [steps, _steady("books", self.heard.books), _steady("nights", self.heard.nights)]
-
-
-def _steady(witness: str, rate: float | None) -> str:
-    if rate is None:
-        return f"The {witness} had too little data to say."
-    return f"The {witness} saw a steady loss of {rate:,.2f} L/h." if rate else f"The {witness} saw no steady loss."

@@ -19,9 +19,16 @@ function plainFigure(title, explanation, options) {
   return html("figure", {}, caption, plainChart({ title, width, height: 130, ...options }));
 }
 
+function testimony({ step, even, books, nights }) {
+  const { litres, name } = units();
+  const steady = (rate) => (rate === null ? "had too little data to say" : rate ? `saw a steady loss of ${formatRate(rate)}` : "saw no steady loss");
+  const quick = step ? `${formatNumber(step / litres, 0)} ${name} go and not come back` : even ? `an even loss of ${formatRate(even)}` : "nothing go within hours";
+  return `The steps saw ${quick}. The books ${steady(books)}. The nights ${steady(nights)}.`;
+}
+
 function closeUp({ closeUp: found }) {
   if (!found || found.rows.length < 2) return [];
-  const { litres, name } = units(), { at, rows, words } = found;
+  const { litres, name } = units(), { at, rows, saw } = found;
   const first = rows[0][0], step = document.getElementById("tanks").clientWidth < 600 ? 0.5 : 0.25;
   const ticksAlong = Array.from({ length: 9 }, (_, index) => (Math.ceil(first / step) + index) * step);
   const clock = (day) => new Date(Math.round(day * 1440) * 6e4).toISOString().slice(11, 16);
@@ -33,7 +40,7 @@ function closeUp({ closeUp: found }) {
       "section",
       { class: "close-up" },
       html("h4", {}, `Close-up of ${fullDate(at)}, ${clock(at)} UTC`),
-      html("p", {}, words),
+      html("p", {}, testimony(saw)),
       panel(3, "Running variance", "What sales do not explain, with deliveries left out. A loss steps or slopes downward.", 140),
       panel(1, "Level", "As the gauge showed it.", 110),
       panel(2, "Sales", "In each half hour.", 110),
