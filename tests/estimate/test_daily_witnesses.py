@@ -37,6 +37,11 @@ def test_a_day_ends_early_to_avoid_a_sale_under_way():
     assert day.ends[-1] == at(23)
 
 
+def test_the_first_reading_is_as_doubtful_as_the_next_where_sales_are_totals():
+    (day,) = days_of([{}] * 48, sales=100, timed=False, unplaced=40)
+    assert set(day.doubts) == {40}
+
+
 @pytest.mark.parametrize(
     ("middle", "spans"),
     [

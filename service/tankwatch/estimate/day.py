@@ -58,6 +58,8 @@ class OpenDay(Struct):
         if not self.due:
             self.start, self.last_load = raw.start, self.last_load or raw.start - tuning.WARMING_H[1] * HOUR
             self.due = _next_closing(raw.start, seen.closing_time)
+            # The first reading may fall inside a total too. Taken as exact, its error would pass for the meters'.
+            self.last_doubt = seen.unplaced
         if seen.is_load:
             self.last_load = raw.end
         if seen.trusted:
