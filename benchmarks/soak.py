@@ -1,5 +1,8 @@
 """A worker's memory under live traffic, while a second worker comes and goes.
 
+A young tank's state grows until its history is full. So another worker takes the tanks through that first, and the one
+that is measured starts from its checkpoints, with no memory left over from a backlog in which growth could hide.
+
 Usage: python -m benchmarks.soak [MINUTES]
 """
 
@@ -14,7 +17,7 @@ from tankwatch.lab.simulator.scenario import Scenario
 from tests.support.pipeline import in_order
 from tests.support.stack import Stack
 
-SCENARIO = Scenario(seed=9, days=8, tanks_per_group=32, groups_gph=(0.0,))
+SCENARIO = Scenario(seed=9, days=200, tanks_per_group=8, groups_gph=(0.0,))
 RECORDS_A_SECOND, REBALANCE_EVERY_S, SETTLING_S = 10, 180, 300
 
 
@@ -22,6 +25,11 @@ def main(minutes):
     records = in_order(*(simulate_site(SCENARIO, index).records() for index in range(SCENARIO.sites)))
     with servers() as (kafka, redis, folder), Stack(kafka, redis, folder, partitions=4).create_topics() as stack:
         del stack.values["worker"]
+        live = minutes * 60 * RECORDS_A_SECOND
+        stack.load(records[:-live])
+        records, earlier = records[-live:], stack.start_worker()
+        stack.drain(600)
+        earlier.stop(15)
         worker, visitor, samples = stack.start_worker().await_readiness(), None, []
         started = time.monotonic()
         for second in range(minutes * 60):
@@ -32,6 +40,7 @@ def main(minutes):
                 samples.append((second / 60, worker.metric("process_resident_memory_bytes") / 1e6))
             time.sleep(max(started + second + 1 - time.monotonic(), 0))
     at, megabytes = np.array(samples).T
+    print("MB each minute:", megabytes[::6].round(1))
     record(
         "performance.md",
         "soak",
