@@ -75,7 +75,7 @@ def test_both_see_a_leak_and_give_its_rate_and_its_age():
         assert evidence.loss.low < 1 < evidence.loss.high < 1.5
         assert evidence.loss.age_hours == pytest.approx(240, abs=12)
         assert evidence.rate_between(at(24 * 30), at(24 * 40)).rate == pytest.approx(1, abs=0.2)
-        assert evidence.rise_since(240).rate == pytest.approx(1, abs=0.2)
+        assert evidence.rise_along(evidence.course).rate == pytest.approx(1, abs=0.2)
 
 
 def test_only_the_books_see_fuel_that_is_taken_in_trading_hours():

@@ -45,7 +45,7 @@ def scanned(rates, deviation=0.05):
 def test_a_level_of_any_size_is_found_with_its_start(rate):
     found = scanned([0.0] * 20 + [rate] * 4)
     assert (found.first, found.level) == (20, pytest.approx(rate, rel=0.02))
-    assert found.information[20] == pytest.approx(4 / 0.05**2)
+    assert found.error == pytest.approx(0.05 / 4**0.5)
     assert found.chance_of_leak > 0.99
 
 

@@ -1,10 +1,11 @@
 """The rules for states, months and fitness, at their edges."""
 
+import numpy as np
 import pytest
 from msgspec import structs
 from scipy import stats
 
-from tankwatch.estimate.evidence import NO_LOSS, UNKNOWN, Evidence, Explained, Loss, Rate, Stretch
+from tankwatch.estimate.evidence import NO_LOSS, UNKNOWN, Course, Evidence, Explained, Loss, Rate, Stretch
 from tankwatch.messages.units import DAY
 from tankwatch.survey.surveyed import Profile
 from tankwatch.verdict.balance import Accounts
@@ -69,8 +70,8 @@ def witness(hours=0, rise=(0.0, 0.05), rate=1.0, **more):
     """It has seen a loss for so many hours, and gives `rise` when it is asked about the other's."""
     chance, loss = float(hours > 0), Loss(rate, 0, 2 * rate, hours, rate * hours) if hours else NO_LOSS
     fields = {"chance_of_loss": chance, "chance_of_leak": chance, "loss": loss, "hours_seen": hours}
-    fields["is_enough"] = True
-    return Evidence(newest=Stretch(24, rate, 0.1, 10_000), rise_since=lambda _: Rate(*rise), **fields | more)
+    fields |= {"is_enough": True, "course": Course(0, np.zeros(1), np.ones(1)) if hours else None}
+    return Evidence(newest=Stretch(24, rate, 0.1, 10_000), rise_along=lambda _: Rate(*rise), **fields | more)
 
 
 SEES, BLUNT = (1.0, 0.1), (0.0, 5.0)

@@ -32,6 +32,12 @@ def test_a_level_below_a_hole_in_the_wall_is_no_recovery(lph):
         assert run(one_tank(lph=lph, leak=LeakShape.mid_wall, days=60, seed=seed).records()).states[-1:] == ["leaking"]
 
 
+@pytest.mark.parametrize("seed", [0, 4])
+def test_books_that_take_a_growing_leak_for_drifting_meters_do_not_clear_it(seed):
+    site = one_tank(lph=0.76, leak=LeakShape.growing, leak_days=(30, 999), days=60, seed=seed)
+    assert run(site.records()).states[-1:] in (["suspected"], ["leaking"])
+
+
 def test_an_idle_tank_that_drains_down_to_its_hole_stays_leaking():
     # The flow goes with the square root of the head, so 3,000 L above the hole drain in 10 days.
     drained = lambda day, volume: volume - 3000 * (1 - (1 - min(max(day - 8, 0) / 10, 1)) ** 2)

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple, Protocol
 from msgspec import Struct
 
 from tankwatch.estimate.day import Day
+from tankwatch.packing import Array
 from tankwatch.survey.surveyed import Surveyed
 
 Form = Literal["steady", "with sales", "sudden"]
@@ -34,6 +35,14 @@ class Rate(NamedTuple):
 
 
 UNKNOWN = Rate(0.0, math.inf)
+
+
+class Course(NamedTuple):
+    """How a loss grew: its rate at each time, as a share of its mean since it began. Times are day numbers."""
+
+    began: float
+    days: Array
+    shares: Array
 
 
 class Explained(Struct, gc=False, array_like=True):
@@ -63,6 +72,7 @@ class Evidence:
     """That the loss is large enough to send someone to the site."""
     newest: Stretch
     loss: Loss = NO_LOSS
+    course: Course | None = None
     form: Form = "steady"
     """What the loss looks most like."""
     hours_seen: float = 0.0
@@ -74,10 +84,10 @@ class Evidence:
     pump_hours: float = 0.0
     is_enough: bool = False
     """The witness has seen enough of the tank to call it tight."""
-    rise_since: Callable[[float], Rate] = lambda hours_ago: UNKNOWN
-    """By how much the loss is faster now than before that time,"""
+    rise_along: Callable[[Course], Rate] = lambda course: UNKNOWN
+    """The mean rate that it finds for a loss which grew in that way."""
     pumping_since: Callable[[float], Rate] = lambda hours_ago: UNKNOWN
-    """and the same for a loss in each hour that a pump runs."""
+    """By how much the loss in each hour that a pump runs has risen since then."""
     change_age_hours: float = math.inf
     """How long ago MOCPD found a rise in the loss."""
     rate_between: Callable[[float, float], Rate] = lambda start, end: UNKNOWN

@@ -47,10 +47,9 @@ class Scan(NamedTuple):
     first: int
     """The span at which the likeliest last level begins,"""
     level: float
+    error: float
     cost: float
     """and the log of the odds against such a change."""
-    scores: Array
-    information: Array
 
 
 def _from_each_span(columns: Array) -> Array:
@@ -85,4 +84,4 @@ def scan(whiten: Array, losses: Array, unit: Array, held: Array, costs: Array, d
     first = int(odds.sum(axis=0).argmax())
     level = float(odds[:, first] @ levels[:, first] / odds[:, first].sum())
     cost = float(np.logaddexp.reduce(factors[:, first]) + (best[first] - level) ** 2 * information[first] / 2)
-    return Scan(min(of_loss, 1.0), min(of_leak, 1.0), first, level, min(cost, 0.0), scores, information)
+    return Scan(min(of_loss, 1.0), min(of_leak, 1.0), first, level, float(information[first] ** -0.5), min(cost, 0.0))

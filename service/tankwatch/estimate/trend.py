@@ -15,11 +15,12 @@ from dataclasses import field as plain_field
 
 import numpy as np
 from msgspec import Struct, field
+from scipy.optimize import isotonic_regression
 
 from tankwatch import tuning
 from tankwatch.estimate.day import Day
 from tankwatch.estimate.errors import Errors, extra_variances, whitening
-from tankwatch.estimate.evidence import UNKNOWN, Evidence, Explained, Loss, Rate, Stretch
+from tankwatch.estimate.evidence import UNKNOWN, Course, Evidence, Explained, Loss, Rate, Stretch
 from tankwatch.estimate.levels import Scan, scan
 from tankwatch.messages.units import DAY
 from tankwatch.packing import Array, coarse
@@ -41,6 +42,10 @@ def day_number(time: float) -> float:
 def usual_loss(density: float) -> float:
     """A tight tank's steady loss, which is mostly vapour."""
     return tuning.VAPOUR_LPH * (density < tuning.VOLATILE_BELOW_KG_M3)
+
+
+def _middles(spans: Array) -> Array:
+    return np.asarray(spans[END] - spans[HOURS] / 48)
 
 
 def _fill(spans: Array) -> Array:
@@ -76,7 +81,7 @@ class Fitted:
         return float(np.sort(self.precision.diagonal())[len(self.unit) // 2] ** -0.5)
 
     def inside(self, start: float, end: float) -> Array:
-        middles = self.spans[END] - self.spans[HOURS] / 48
+        middles = _middles(self.spans)
         return np.asarray((middles > day_number(start)) & (middles <= day_number(end)))
 
     def mean_rate(self, start: float, end: float) -> Rate:
@@ -105,20 +110,31 @@ class Fitted:
             leak=-float((leaked * is_leak) @ inside),
         )
 
-    def rise_since(self, start: float) -> Rate:
-        spans, found = self.spans, self.found
-        first = int((spans[END] - spans[HOURS] / 48).searchsorted(start))
-        if first == len(self.unit):
+    def course(self, first: int, began: float) -> Course:
+        """The rates that never fall and best fit the spans since any earlier loss. They can be a step or a ramp."""
+        spans, weights = self.spans, self.precision.diagonal()
+        calm = int(np.flatnonzero(spans[HELD, :first] > tuning.SUSPECTED_LPH).max(initial=-1)) + 1
+        beyond_held = self.baseline @ self.scaled + self.part(slice(-4, -3)) + self.scaled / weights
+        levels = (spans[HELD] + beyond_held / self.unit)[calm:]
+        levels = isotonic_regression(levels, weights=(weights * self.unit**2)[calm:]).x
+        if first > calm:
+            levels = (levels - np.median(levels[: first - calm])).clip(0)
+        levels[first - calm :] = levels[first - calm :].clip(1e-6)
+        return Course(began, _middles(spans)[calm:], levels / levels[first - calm :].mean())
+
+    def rise_along(self, course: Course) -> Rate:
+        """Generalised least squares for a loss of that shape, so an error that could hide it counts as error."""
+        spans, middles = self.spans, _middles(self.spans)
+        if not (is_since := middles >= course.began).any():
             return UNKNOWN
-        # The witnesses may date one loss a few days apart.
-        earlier = spans[HELD, :first][spans[END, :first] > start - tuning.ONSETS_DIFFER_D]
-        if first < found.first < len(self.unit) - 1 and spans[END, found.first] < start + tuning.ONSETS_DIFFER_D:
-            first = found.first
-        share, information = self.unit[first:].sum() / spans[HOURS, first:].sum(), found.information[first]
-        # The end of a short gain is no rise.
+        # The witnesses may date one loss a few days apart, and the end of a short gain is no rise.
+        earlier = spans[HELD, ~is_since & (spans[END] > course.began - tuning.ONSETS_DIFFER_D)]
         before = max(earlier.min(), min(np.median(earlier), 0.0)) if len(earlier) else 0.0
-        level = found.scores[first] / information - before
-        return Rate(float(level * share), float(share / math.sqrt(information)))
+        losses = spans[LOSS] - np.where(is_since, before, spans[HELD]) * self.unit
+        shape = np.interp(middles, course.days, course.shares, left=0.0) * self.unit
+        weights, share = self.precision @ shape, float(self.unit @ is_since / (spans[HOURS] @ is_since))
+        information = float(weights @ shape) + 1e-12
+        return Rate(share * float(weights @ losses) / information, share / math.sqrt(information))
 
 
 class Trend(Struct):
@@ -260,7 +276,7 @@ class Trend(Struct):
             chance_of_leak=found.chance_of_leak,
             newest=Stretch(fitted.new_hours, float(newest), math.sqrt(variance) / hours[-1], float(spans[VOLUME, -1])),
             is_enough=len(self) >= tuning.LEARNING_D,
-            rise_since=lambda hours_ago: fitted.rise_since(today - hours_ago / 24),
+            rise_along=fitted.rise_along,
             rate_between=fitted.mean_rate,
         )
         if found.chance_of_loss > 0.5 and found.level > 0:
@@ -283,9 +299,10 @@ class Trend(Struct):
         rate = float(leaked[first:].sum() / hours[first:].sum())
         is_older = not first and self.carried > tuning.SUSPECTED_LPH
         began = self.began if is_older else float(spans[END, first] - (1 - unbegun) * hours[first] / 24)
-        margin = 2 * math.hypot(found.information[found.first] ** -0.5, tuning.SHAPE_ERROR * rate)
+        margin = 2 * math.hypot(found.error, tuning.SHAPE_ERROR * rate)
         high = max(rate, found.level) + margin
         evidence.loss = Loss(rate, max(rate - margin, 0.0), high, 24 * (today - began), rate * seen)
+        evidence.course = fitted.course(first, began)
         evidence.hours_seen, evidence.pump_hours = seen, float(spans[PUMP, first:].sum())
         # Until the tank has been seen at rest for a while, nobody knows what its errors can do.
         evidence.untried = max(1 - first / tuning.FAMILIAR_D, 0.0)

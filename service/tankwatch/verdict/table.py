@@ -119,9 +119,9 @@ def _applies(row: Row, evidence: Evidence, words: set[Word]) -> bool:
 def _word(accuser: Evidence, other: Evidence | None) -> Word:
     rate = accuser.loss.rate
     # A witness with only a few spans has not yet learnt its own error.
-    if other is None or not other.is_enough or not rate:
+    if other is None or not other.is_enough or accuser.course is None:
         return "unsure"
-    rise = other.rise_since(accuser.loss.age_hours)
+    rise = other.rise_along(accuser.course)
     # It is asked every day, so it will now and then show a rise by chance. Its own odds allow for that.
     if _shows(rise, rate, tuning.AGREES_SIGMAS) and other.chance_of_loss > 1 - tuning.SUSPECTED_CHANCE:
         return "agrees"
