@@ -19,7 +19,7 @@ PAIRS = {
         TRIAL, seed=5002, tanks_per_group=12, groups_gph=(0.2, 0.0, 0.0, 0.0), habits=(Habit.blended_grade,)
     ),
 }
-UNRELATED = replace(TRIAL, seed=5003, groups_gph=(0.0,), tanks_per_group=160, days=92, mixed=True)
+UNRELATED = replace(TRIAL, seed=5003, groups_gph=(0.0,), tanks_per_group=860, days=92, mixed=True)
 KNOWN_ERRORS = replace(TRIAL, seed=5004, groups_gph=(0.0,), tanks_per_group=48, days=92)
 
 
