@@ -52,8 +52,8 @@ spec:
           # Room for one pod to hold all of 10,000 tanks: see the sizing table in docs/performance.md.
           # There is no CPU limit, so that a backlog can use a whole core.
           resources:
-            requests: {cpu: 250m, memory: 1Gi}
-            limits: {memory: 1Gi}
+            requests: {cpu: 250m, memory: 1280Mi}
+            limits: {memory: 1280Mi}
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
