@@ -87,7 +87,7 @@ class Evidence:
     rise_along: Callable[[Course], Rate] = lambda course: UNKNOWN
     """The mean rate that it finds for a loss which grew in that way."""
     pumping_since: Callable[[float], Rate] = lambda hours_ago: UNKNOWN
-    """By how much the loss in each hour that a pump runs has risen since then."""
+    """By how much the loss in each hour that a pump runs has risen since so many hours ago."""
     change_age_hours: float = math.inf
     """How long ago MOCPD found a rise in the loss."""
     rate_between: Callable[[float, float], Rate] = lambda start, end: UNKNOWN

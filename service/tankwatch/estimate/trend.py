@@ -76,6 +76,11 @@ class Fitted:
         return np.asarray(self.sizes[kernels] @ (self.errors.kernels[kernels] @ self.scaled))
 
     @property
+    def wandered(self) -> Array:
+        """The litres of each span that the harmless loss accounts for, beyond the usual one."""
+        return np.asarray(self.baseline @ self.scaled + self.part(slice(-4, -3)))
+
+    @property
     def scatter(self) -> float:
         """The litres by which the other spans usually fail to predict one."""
         return float(np.sort(self.precision.diagonal())[len(self.unit) // 2] ** -0.5)
@@ -100,7 +105,7 @@ class Fitted:
         return Rate(rate, math.hypot(math.sqrt(max(cover[0], 0.0) * days), tuning.MONTH_HARMLESS_LPH, unseen, lasting))
 
     def explain(self, inside: Array, usual_lph: float) -> Explained:
-        vapour = self.baseline @ self.scaled + self.part(slice(-4, -3)) + usual_lph * self.spans[HOURS]
+        vapour = self.wandered + usual_lph * self.spans[HOURS]
         leaked = self.spans[HELD] * self.unit
         # A lasting gain is neither, and stays unexplained.
         is_leak, is_small = self.spans[HELD] > tuning.SUSPECTED_LPH, np.abs(self.spans[HELD]) <= tuning.SUSPECTED_LPH
@@ -114,8 +119,7 @@ class Fitted:
         """The rates that never fall and best fit the spans since any earlier loss. They can be a step or a ramp."""
         spans, weights = self.spans, self.precision.diagonal()
         calm = int(np.flatnonzero(spans[HELD, :first] > tuning.SUSPECTED_LPH).max(initial=-1)) + 1
-        beyond_held = self.baseline @ self.scaled + self.part(slice(-4, -3)) + self.scaled / weights
-        levels = (spans[HELD] + beyond_held / self.unit)[calm:]
+        levels = (spans[HELD] + (self.wandered + self.scaled / weights) / self.unit)[calm:]
         levels = isotonic_regression(levels, weights=(weights * self.unit**2)[calm:]).x
         if first > calm:
             levels = (levels - np.median(levels[: first - calm])).clip(0)
